@@ -1,0 +1,1 @@
+"""Dynamic-length FSK for joint communications and radar, in fixed point."""

@@ -1,0 +1,221 @@
+"""Validated settings. `Config()` is the reference configuration."""
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from numbers import Integral
+from typing import Any, Self
+
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.presets import PRESETS
+
+MAX_PACKET_BYTES = 1024
+
+# Keys are unique across sections, so Python uses them bare and only files need the section.
+SECTIONS = {
+    "waveform": ("tones", "tone_spacing", "samples_per_subpulse", "first_tone", "amplitude"),
+    "frame": ("flatness", "min_subpulses", "max_subpulses"),
+    "packet": ("payload_bytes", "seeds", "filler"),
+    "search": (
+        *("first_delay", "delays", "doppler_bins", "doppler_step", "max_targets"),
+        *("false_alarm_rate", "noise_bandwidth", "leakage_taps"),
+    ),
+    "radio": ("sample_rate", "carrier", "zero_range_delay", "propagation_speed"),
+}
+FULL_NAMES = {key: f"{section}.{key}" for section, keys in SECTIONS.items() for key in keys}
+
+
+@dataclass(frozen=True, init=False)
+class Config:
+    """Every setting, with the defaults worked out.
+
+    >>> Config(tones=8, flatness="1/500").max_subpulses
+    100
+    """
+
+    tones: int
+    tone_spacing: int
+    samples_per_subpulse: int
+    first_tone: int
+    amplitude: float
+    flatness: Fraction
+    min_subpulses: int
+    max_subpulses: int
+    payload_bytes: int
+    seeds: int
+    filler: bool
+    first_delay: int
+    delays: int
+    doppler_bins: int
+    doppler_step: Fraction
+    max_targets: int
+    false_alarm_rate: float
+    noise_bandwidth: float
+    leakage_taps: int
+    sample_rate: float | None
+    carrier: float | None
+    zero_range_delay: float
+    propagation_speed: float
+
+    def __init__(self, **settings: object) -> None:
+        given = {resolve_key(name): value for name, value in settings.items()}
+
+        def take(key: str, default: object, parse: Callable[[object], Any]) -> Any:
+            value = given.get(key, default)
+            try:
+                parsed = None if value is None and default is None else parse(value)
+            except _Expected as expected:
+                raise InputError(f"{FULL_NAMES[key]} must be {expected}, not {value!r}") from None
+            object.__setattr__(self, key, parsed)
+            return parsed
+
+        tones = take("tones", 32, _whole(2, 256))
+        spacing = take("tone_spacing", 1, _whole(1, 1024 // tones))
+        samples = take("samples_per_subpulse", tones * spacing, _whole(tones * spacing, 1024))
+        take("first_tone", -(tones // 2) * spacing, _whole(-samples, samples))
+        take("amplitude", 0.95, _real(2**-15, 1))
+        take("flatness", Fraction("0.1024") / tones**2, _flatness)
+        longest = take("max_subpulses", math.ceil(12.5 * tones), _whole(1, 65535))
+        shortest = take("min_subpulses", math.ceil(6.25 * tones), _whole(1, 65535))
+        if shortest > longest:
+            raise InputError(
+                f"frame.min_subpulses ({shortest}) is above frame.max_subpulses ({longest})"
+            )
+        take("payload_bytes", MAX_PACKET_BYTES, _whole(1, MAX_PACKET_BYTES))
+        take("seeds", 16, _whole(1, 256))
+        take("filler", True, _switch)
+        take("first_delay", 0, _whole(-15000, 15000))
+        delays = take("delays", 32, _whole(1, 1024))
+        if take("doppler_bins", 17, _whole(1, 255)) % 2 == 0:
+            raise InputError(f"search.doppler_bins must be odd, not {self.doppler_bins}")
+        take("doppler_step", Fraction(2, 3 * longest * samples), _doppler_step)
+        take("max_targets", 4, _whole(1, 16))
+        take("false_alarm_rate", 1e-3, _real(1e-12, 0.5))
+        take("noise_bandwidth", 1, _real(0.01, 1))
+        take("leakage_taps", 0, _whole(0, min(delays, 256)))
+        take("sample_rate", None, _real(1e-3, 1e12))
+        take("carrier", None, _real(1e-3, 1e15))
+        take("zero_range_delay", 0, _real(-15000, 15000))
+        take("propagation_speed", 299792458, _real(1e-3, 1e9))
+        object.__setattr__(self, "_given", frozenset(given))
+
+    @classmethod
+    def preset(cls, name: str, **settings: object) -> Self:
+        """The preset `radio`, `link` or `sonar`, with any changes."""
+        if name not in PRESETS:
+            raise InputError(f"unknown preset {name!r}: choose from {', '.join(PRESETS)}")
+        return cls(**{**PRESETS[name], **settings})
+
+    def replace(self, **settings: object) -> Self:
+        """A copy with changes. Defaults that follow from a changed key are worked out again."""
+        return type(self)(**{**self.settings(), **settings})
+
+    def settings(self, *, defaults: bool = False) -> dict[str, Any]:
+        """The keys that were given, or all that have a value, in types that TOML and JSON hold."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {
+            key: str(value) if isinstance(value, Fraction) else value
+            for key, value in values.items()
+            if value is not None and (defaults or key in vars(self)["_given"])
+        }
+
+    @property
+    def bits_per_symbol(self) -> int:
+        if self.tones & (self.tones - 1):
+            raise InputError(f"waveform.tones must be a power of two for bytes, not {self.tones}")
+        return self.tones.bit_length() - 1
+
+    def range_m(self, delay: float) -> float | None:
+        """The range of a delay in samples, or None without `radio.sample_rate`."""
+        if self.sample_rate is None:
+            return None
+        return delay / self.sample_rate * self.propagation_speed / 2
+
+    def closing_speed_mps(self, doppler: float) -> float | None:
+        """The speed of a Doppler in cycles per sample, or None without rate and carrier."""
+        if self.sample_rate is None or self.carrier is None:
+            return None
+        return doppler * self.sample_rate / self.carrier * self.propagation_speed / 2
+
+
+def resolve_key(name: str) -> str:
+    """The bare key for `key` or `section.key` in any letter case."""
+    section, _, key = name.strip().lower().rpartition(".")
+    if key in FULL_NAMES and (not section or key in SECTIONS.get(section, ())):
+        return key
+    close = difflib.get_close_matches(key, FULL_NAMES, n=1, cutoff=0.5)
+    hint = f": did you mean {FULL_NAMES[close[0]]}?" if close else ""
+    raise InputError(f"unknown setting {name!r}{hint}")
+
+
+def by_section(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Bare keys arranged as a configuration file holds them."""
+    tables = {
+        section: {key: settings[key] for key in keys if key in settings}
+        for section, keys in SECTIONS.items()
+    }
+    return {section: table for section, table in tables.items() if table}
+
+
+class _Expected(Exception):
+    """Carries what a value should have been."""
+
+
+def _exact(value: object, expected: str) -> Fraction:
+    """A number as it was typed: through its text, so that 1e-4 is exactly 1/10000."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return Fraction(int(value))
+    text = str(value).replace(" ", "") if "/" in str(value) else str(value)
+    try:
+        # Fraction would spend minutes on an exponent of many digits.
+        if abs(int(text.lower().partition("e")[2] or 0)) > 400:
+            raise _Expected(expected)
+        return Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        raise _Expected(expected) from None
+
+
+def _whole(low: int, high: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        expected = f"a whole number from {low} to {high}"
+        number = _exact(value, expected)
+        if number.denominator != 1 or not low <= number <= high:
+            raise _Expected(expected)
+        return int(number)
+
+    return parse
+
+
+def _real(low: float, high: float) -> Callable[[object], float]:
+    def parse(value: object) -> float:
+        expected = f"a number from {low:g} to {high:g}"
+        number = _exact(value, expected)
+        if abs(number) > 1e300 or not low <= float(number) <= high:
+            raise _Expected(expected)
+        return float(number)
+
+    return parse
+
+
+def _flatness(value: object) -> Fraction:
+    expected = "a number from 0 to 1 with at most 14 decimal places, or such a fraction"
+    number = _exact(value, expected)
+    if not 0 <= number <= 1 or number.denominator >= 2**47:
+        raise _Expected(expected)
+    return number
+
+
+def _doppler_step(value: object) -> Fraction:
+    expected = "a number of cycles per sample from 1e-12 to 1"
+    number = _exact(value, expected)
+    if not Fraction("1e-12") <= number <= 1:
+        raise _Expected(expected)
+    return number
+
+
+def _switch(value: object) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise _Expected("true or false")
+    return str(value).lower() == "true"

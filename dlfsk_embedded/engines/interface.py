@@ -1,0 +1,124 @@
+"""What every engine offers: the C core's stages, in the core's own integer units.
+
+The record types have the fields and the layout of the structs in dlfsk.h. Callers pass arrays that
+`arrays.as_samples` and `arrays.as_symbols` have checked.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.results import ClosedBy
+
+Records = NDArray[np.void]
+
+
+def _struct(**members: str) -> np.dtype[np.void]:
+    return np.dtype(list(members.items()), align=True)
+
+
+FRAME = _struct(start="u8", sum_of_squares="u4", subpulses="u2", closed_by="u2")
+CLOSED_BY: dict[int, ClosedBy] = {1: "flat", 2: "limit", 3: "end"}
+SEARCHED = _struct(start="u8", energy="u8", subpulses="i4", map_exponent="i2", lost_samples="u2")
+TARGET = _struct(
+    noise_power_q16="u8", delay_q16="i4", doppler_q32="i4", amplitude_i_q8="i4", amplitude_q_q8="i4"
+)
+PACKET = _struct(
+    start="i8", signal_energy="u8", noise_energy="u8", offset_q32="i4", bytes="u2", sequence="u2",
+    last="u1", seed="u1", crc_ok="u1",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Searched:
+    """The frames that one push completed, a row for each."""
+
+    frames: Records  # SEARCHED
+    peaks: Records  # TARGET
+    targets: list[Records]  # TARGET; empty unless `detect`
+    maps: NDArray[np.int32]  # (frame, Doppler bin, delay, 2); no rows unless `keep_maps`
+    samples: Samples  # those pushed, after leakage was cancelled
+
+
+class Framer(Protocol):
+    def push(self, symbols: Symbols) -> Records:
+        """The FRAME of each frame that these symbols close."""
+
+    def flush(self) -> Records:
+        """The open frame, closed by `end`, if there is one."""
+
+
+class Sender(Protocol):
+    """Writes packets and filler, and follows them with a framer of its own."""
+
+    def packet(self, payload: bytes, sequence: int, last: bool) -> Symbols:
+        """One packet, with the best of `config.seeds` whitening seeds."""
+
+    def fill(self) -> Symbols:
+        """Filler, at least one symbol, up to the next close of a frame."""
+
+
+class Receiver(Protocol):
+    def push(self, samples: Samples) -> list[tuple[np.void, bytes]]:
+        """The PACKET and payload of each packet that these samples complete."""
+
+    def flush(self) -> list[tuple[np.void, bytes]]:
+        """The packet in progress, if its header has arrived, finished on silence."""
+
+
+class Search(Protocol):
+    """The matched filter, behind the leakage canceller if `config.leakage_taps` is not 0."""
+
+    def queue(self, symbols: Symbols, frame_ends: NDArray[np.int64]) -> None:
+        """Adds sent symbols. `frame_ends` counts subpulses from the start of the stream."""
+
+    def push(self, samples: Samples, *, lost: bool = False) -> Searched:
+        """Takes samples whose symbols are queued; past the last symbol nothing was sent.
+
+        With `lost`, only their number counts.
+        """
+
+
+class Engine(Protocol):
+    name: str
+
+    def framer(self, config: Config) -> Framer: ...
+
+    def map_bytes(self, data: bytes, config: Config) -> Symbols:
+        """Bytes as symbols, most significant bit first, zero padded."""
+
+    def unmap_symbols(self, symbols: Symbols, config: Config) -> bytes:
+        """The whole bytes that the symbols hold."""
+
+    def sender(self, config: Config) -> Sender: ...
+
+    def modulate(self, symbols: Symbols, config: Config) -> Samples: ...
+
+    def demodulate(self, samples: Samples, config: Config) -> Symbols:
+        """The strongest tone of each whole subpulse."""
+
+    def tone_energies(self, samples: Samples, config: Config) -> NDArray[np.uint32]:
+        """Shape (subpulse, tone). Each subpulse has its own scale."""
+
+    def receiver(self, config: Config) -> Receiver: ...
+
+    def search(self, config: Config, *, detect: bool = True, keep_maps: bool = False) -> Search: ...
+
+    def fit_echo(
+        self, samples: Samples, symbols: Symbols, target: np.void, config: Config
+    ) -> np.void:
+        """`target` moved one step towards the best fit to a stored frame."""
+
+    def subtract_echo(
+        self,
+        samples: Samples,
+        symbols: Symbols,
+        frame: range,
+        target: np.void,
+        config: Config,
+    ) -> Samples:
+        """A stored frame without the echo. `frame` indexes its own symbols among its neighbours."""

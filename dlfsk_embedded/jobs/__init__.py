@@ -1,0 +1,1 @@
+"""Each job wires stages together for one task of the user."""

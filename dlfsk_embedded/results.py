@@ -1,0 +1,80 @@
+"""What the jobs return."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.config import Config
+
+ClosedBy = Literal["flat", "limit", "end"]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A run of subpulses that the radar takes as one waveform. `start` counts subpulses."""
+
+    start: int
+    subpulses: int
+    closed_by: ClosedBy
+    flatness: float
+
+
+@dataclass(frozen=True)
+class Target:
+    """An echo, `b s(n - delay) exp(2j pi doppler n)`, as found or as asked of the simulator.
+
+    `delay` is in samples from zero range. `doppler` is in cycles per sample, and positive when the
+    target approaches. In a result, `amplitude` is `b` in LSB with its phase at the frame's centre,
+    and `snr_db` is the echo's energy in that frame over N0. The simulator scales each echo by
+    `amplitude`, unless the target has an `snr_db` of its own.
+    """
+
+    delay: float
+    doppler: float = 0.0
+    snr_db: float | None = None
+    amplitude: complex = 1.0
+    range_m: float | None = None
+    closing_speed_mps: float | None = None
+
+
+@dataclass(frozen=True)
+class SensedFrame(Frame):
+    """A frame with its strongest point, and the targets that pass the threshold, strongest first.
+
+    `map` holds echo amplitudes in LSB by (Doppler bin, delay), where it was asked for.
+    """
+
+    peak: Target
+    targets: tuple[Target, ...]
+    lost_samples: bool = False
+    map: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Packet:
+    """A packet whose header arrived. `payload` can be trusted only if `crc_ok`.
+
+    `start` counts samples, `offset` is the carrier error in cycles per sample, and `snr_db` is
+    Es/N0 per subpulse.
+    """
+
+    start: int
+    sequence: int
+    last: bool
+    payload: bytes
+    crc_ok: bool
+    offset: float
+    snr_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    """What a transmitter sent."""
+
+    config: Config
+    symbols: Symbols
+    samples: Samples
+    frames: list[Frame]
