@@ -1,5 +1,7 @@
 """The engines that can compute the stages."""
 
+import shlex
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -12,13 +14,33 @@ MCUS = ("cortex-m0plus", "cortex-m4", "cortex-m33", "rv32imc")
 ENGINES = ("c", "model", "float", *MCUS)
 
 
-def open_engine(engine: "str | Engine" = "c") -> "Engine":
-    """The engine of that name. One that is already open is passed through."""
-    return _open(engine) if isinstance(engine, str) else engine
+def open_engine(
+    engine: "str | Engine" = "c", *, cc: str | None = None, cflags: Sequence[str] | None = ()
+) -> "Engine":
+    """The engine of that name. One that is already open is passed through.
+
+    An MCU's code is built by ziglang, or by the gcc that `cc` names, with any extra `cflags`.
+    """
+    if (cc or cflags) and engine not in MCUS:
+        raise InputError(f"--cc and --cflags need an emulated --engine: {', '.join(MCUS)}")
+    try:
+        flags = shlex.split(cflags) if isinstance(cflags, str) else cflags or ()
+    except ValueError as error:
+        raise InputError(f"cannot split --cflags {cflags!r}: {error}") from None
+    return _open(engine, cc, tuple(flags)) if isinstance(engine, str) else engine
 
 
 @cache
-def _open(name: str) -> "Engine":
+def _open(name: str, cc: str | None, cflags: tuple[str, ...]) -> "Engine":
+    if name in MCUS:
+        from dlfsk_embedded.engines.toolchain import Toolchain
+
+        image = Toolchain(name, cc, cflags).build_core()  # first: it checks for the mcu extra
+
+        from dlfsk_embedded.engines.driver import CompiledEngine
+        from dlfsk_embedded.engines.emulator import Emulator
+
+        return CompiledEngine(name, Emulator(name, image))
     if name == "c":
         from dlfsk_embedded.engines.driver import CompiledEngine
         from dlfsk_embedded.engines.host import Host

@@ -1,0 +1,80 @@
+"""Reads a cross-compiled ELF image: its memory, its functions and their instructions."""
+
+from bisect import bisect_right
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import capstone
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import Symbol, SymbolTableSection
+
+
+class Function(NamedTuple):
+    address: int
+    size: int
+    name: str
+    public: bool
+
+
+class Instruction(NamedTuple):
+    address: int
+    size: int
+    mnemonic: str
+    operands: str
+
+
+def functions_in(path: Path) -> list[Function]:
+    """The functions that an object file or an image defines, by address."""
+    return sorted(
+        # The lowest bit of an address marks Thumb code.
+        Function(s["st_value"] & ~1, s["st_size"], s.name, s["st_info"]["bind"] != "STB_LOCAL")
+        for s in _symbols(path)
+        if s["st_info"]["type"] == "STT_FUNC" and s["st_shndx"] != "SHN_UNDEF"
+    )
+
+
+def _symbols(path: Path) -> list[Symbol]:
+    with path.open("rb") as file:
+        tables = [s for s in ELFFile(file).iter_sections() if isinstance(s, SymbolTableSection)]
+        return [symbol for table in tables for symbol in table.iter_symbols()]
+
+
+class Image:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.functions = functions_in(path)
+        with path.open("rb") as file:
+            elf = ELFFile(file)
+            self.is_arm: bool = elf["e_machine"] == "EM_ARM"
+            loaded = [s for s in elf.iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC]
+            self.sections: dict[str, tuple[int, bytes]] = {
+                section.name: (section["sh_addr"], section.data()) for section in loaded
+            }
+
+    @property
+    def flash_bytes(self) -> int:
+        return sum(len(data) for name, (_, data) in self.sections.items() if name != ".bss")
+
+    def function_at(self, address: int) -> Function:
+        return self.functions[bisect_right(self.functions, address, key=lambda f: f.address) - 1]
+
+    def code(self, address: int, size: int) -> bytes:
+        start, text = self.sections[".text"]
+        return text[address - start : address - start + size]
+
+    def disassemble(self, address: int, size: int) -> list[Instruction]:
+        found = self._capstone.disasm_lite(self.code(address, size), address)
+        instructions = [Instruction(*fields) for fields in found]
+        if sum(instruction.size for instruction in instructions) != size:
+            raise RuntimeError(f"cannot disassemble {size} bytes at {address:#x} in {self.path}")
+        return instructions
+
+    @cached_property
+    def _capstone(self) -> Any:
+        if self.is_arm:
+            mode = capstone.CS_MODE_THUMB | capstone.CS_MODE_MCLASS
+            return capstone.Cs(capstone.CS_ARCH_ARM, mode)
+        mode = capstone.CS_MODE_RISCV32 | capstone.CS_MODE_RISCVC
+        return capstone.Cs(capstone.CS_ARCH_RISCV, mode)
