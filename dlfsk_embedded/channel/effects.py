@@ -1,0 +1,78 @@
+"""What a real path and a real radio add, and the receiver's filter, converter and dropouts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from dlfsk_embedded.arrays import FULL_SCALE, Samples
+from dlfsk_embedded.channel.waveforms import Signal
+from dlfsk_embedded.errors import InputError
+
+MAX_DELAY = 2**31  # samples
+
+_FILTER_REACH = 20
+
+
+@dataclass(frozen=True)
+class Effects:
+    """In the order in which they act. Noise enters just before the filter."""
+
+    fading: bool = False  # a new Rayleigh gain for each frame and target, of mean power 1
+    lead_in: float = 0.0  # samples recorded before sending begins
+    clock_ppm: float = 0.0  # how much faster the sender's sample clock runs
+    offset: float = 0.0  # carrier error, in cycles per sample
+    receive_filter: bool = False  # flat to 0.4 of the sample rate, 60 dB down at 0.5; no delay
+    level: float | None = None  # the strongest path's peak in LSB; default: as sent, or what fits
+    dc: complex = 0j  # LSB
+    adc_bits: int = 16
+    lost: Sequence[tuple[int, int]] = ()  # (start, count): runs that the output lacks
+
+    def __post_init__(self) -> None:
+        require("lead_in", self.lead_in, 0, MAX_DELAY)
+        require("clock_ppm", self.clock_ppm, -1e5, 1e5)
+        require("offset", self.offset, -0.5, 0.5)
+        require("the size of dc", abs(self.dc), 0, FULL_SCALE)
+        if self.level is not None:
+            require("level", self.level, 1e-3, 1e9)
+        if self.adc_bits not in range(1, 17):
+            raise InputError(f"adc_bits must be a whole number from 1 to 16, not {self.adc_bits}")
+        for start, count in self.lost:
+            if start < 0 or count < 1:
+                raise InputError(f"lost samples need a start from 0 and a count: {start}:{count}")
+
+
+def require(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+
+
+def filtered(blocks: Iterable[Signal]) -> Iterator[Signal]:
+    """The same number of samples, through the receive filter."""
+    lags = np.arange(-_FILTER_REACH, _FILTER_REACH + 1)
+    taps = (0.9 * np.sinc(0.9 * lags) * np.kaiser(len(lags), 6)).astype(np.complex64)
+    held = silence = np.zeros(_FILTER_REACH, np.complex64)
+    for block in chain(blocks, [silence]):
+        held = np.concatenate([held, block])
+        if len(held) >= len(taps):
+            yield np.convolve(held, taps, "valid")
+            held = held[1 - len(taps) :]
+
+
+def converted(block: Signal, effects: Effects) -> Samples:
+    """What the converter makes of a block in LSB: Q15, with the unused low bits zero."""
+    step = 2 ** (16 - effects.adc_bits)
+    codes = (block + np.complex64(effects.dc)).view(np.float32) / np.float32(step)
+    np.clip(np.rint(codes, out=codes), -FULL_SCALE // step, FULL_SCALE // step - 1, out=codes)
+    return (codes * np.float32(step)).astype(np.int16).reshape(-1, 2)
+
+
+def without(lost: Sequence[tuple[int, int]], samples: Samples, first: int) -> Samples:
+    """The samples, numbered from `first`, that are in no lost run."""
+    if not lost:
+        return samples
+    kept = np.ones(len(samples), bool)
+    for start, count in lost:
+        kept[max(start - first, 0) : max(start + count - first, 0)] = False
+    return samples[kept]
