@@ -1,0 +1,121 @@
+"""Bare symbols from IQ whose timing and carrier error are known."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols, as_samples
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.interface import Engine
+from dlfsk_embedded.errors import InputError, InputWarning
+
+_BLOCK_SAMPLES = 2**17
+_HARMLESS_DC = 0.05  # of the signal's amplitude
+
+
+def demodulate(
+    samples: ArrayLike,
+    config: Config,
+    start: int = 0,
+    offset: float = 0.0,
+    engine: str | Engine = "c",
+) -> Symbols:
+    """The strongest tone of each whole subpulse from sample `start` on.
+
+    A DC offset is removed first, and so is the carrier error `offset`, in cycles per sample.
+    """
+    runs = demodulate_pieces([as_samples(samples)], config, start, offset, engine)
+    return np.concatenate([np.empty(0, np.uint8), *runs])
+
+
+def demodulate_pieces(
+    pieces: Iterable[Samples],
+    config: Config,
+    start: int = 0,
+    offset: float = 0.0,
+    engine: str | Engine = "c",
+) -> Iterator[Symbols]:
+    """`demodulate` on pieces of any size."""
+    if start < 0 or start != int(start):
+        raise InputError(f"start must be a whole number of samples from 0, not {start}")
+    if not abs(offset) <= 0.5:
+        raise InputError(f"offset must be from -0.5 to 0.5 cycles per sample, not {offset}")
+    size = config.samples_per_subpulse
+    turn_back = np.exp(-2j * np.pi * offset * np.arange(size)).astype(np.complex64)
+    meter = _DcMeter(config, offset)
+    for index, block in enumerate(_blocks(pieces, size, int(start))):
+        subpulses = block.reshape(-1, size, 2)
+        dc = meter.update(_as_rows(subpulses[:: 17 if index else 1]))  # later, a few will do
+        if dc or offset:
+            parts = ((_as_rows(subpulses) - np.complex64(dc)) * turn_back).view(np.float32)
+            # Filling the range neither clips a strong block nor rounds a weak one away.
+            parts *= (FULL_SCALE - 1) / max(parts.max(), -parts.min(), 1)
+            block = np.rint(parts, out=parts).astype(np.int16).reshape(-1, 2)
+        yield open_engine(engine).demodulate(block, config)
+
+
+def exact_symbols(pieces: Iterable[Samples], config: Config) -> Symbols | None:
+    """The symbols of IQ that is the modulator's own output to within 1 LSB, or else None."""
+    engine = open_engine("c")
+    runs = []
+    for block in _blocks(pieces, config.samples_per_subpulse, 0):
+        runs.append(engine.demodulate(block, config))
+        if np.abs(engine.modulate(runs[-1], config).astype(np.int32) - block).max() > 1:
+            return None
+    return np.concatenate(runs) if runs else None
+
+
+class _DcMeter:
+    """Tells DC from a tone at 0 Hz, by listening to the subpulses that carry other tones."""
+
+    def __init__(self, config: Config, offset: float) -> None:
+        size = config.samples_per_subpulse
+        cycles = (config.first_tone + config.tone_spacing * np.arange(config.tones)) / size + offset
+        tones = np.exp(2j * np.pi * np.outer(np.arange(size), cycles))
+        self._means = tones.mean(axis=0)
+        self._blind_to_dc = (tones - self._means).conj().astype(np.complex64)
+        self._gains = np.maximum(size * (1 - np.abs(self._means) ** 2), 1e-3)
+        # Noise alone reaches about ln(tones) + 2.5 in the ratio that `update` tests.
+        self._least_snr = math.log(config.tones) + 4
+        self._sums = np.zeros(4, complex)
+
+    def update(self, subpulses: NDArray[np.complex64]) -> complex:
+        """The DC in all subpulses so far; 0 if it is harmless, or might be the signal itself."""
+        matches = subpulses @ self._blind_to_dc
+        best = np.abs(matches).argmax(axis=1)
+        match = matches[np.arange(len(best)), best].astype(complex)
+        amplitude = match / self._gains[best]
+        rest = subpulses.mean(axis=1) - amplitude * self._means[best]
+        moments = np.array([np.ones(len(rest)), rest, np.abs(rest) ** 2, np.abs(amplitude) ** 2])
+        self._sums += moments @ np.abs(match) ** 4
+        if not self._sums[0]:
+            return 0
+        _, dc, dc_power, power = self._sums / self._sums[0]
+        heard = power.real > self._least_snr * (dc_power.real - abs(dc) ** 2) + 1
+        return complex(dc) if heard and abs(dc) ** 2 > _HARMLESS_DC**2 * power.real else 0
+
+
+def _as_rows(subpulses: Samples) -> NDArray[np.complex64]:
+    return subpulses.astype(np.float32).view(np.complex64)[..., 0]
+
+
+def _blocks(pieces: Iterable[Samples], size: int, start: int) -> Iterator[Samples]:
+    """Whole subpulses from `start` on, in blocks that do not depend on how the input was cut."""
+    length = _BLOCK_SAMPLES // size * size
+    held = np.empty((0, 2), np.int16)
+    for piece in pieces:
+        held = np.concatenate([held, piece[start:]])
+        start = max(start - len(piece), 0)
+        while len(held) >= length:
+            yield held[:length]
+            held = held[length:]
+    spare = len(held) % size
+    if len(held) > spare:
+        yield held[: len(held) - spare]
+    if spare:
+        message = f"the last {spare} samples are less than a subpulse of {size}, and were left out"
+        warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,0 +1,97 @@
+"""Bytes or symbols in, a burst out."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlfsk_embedded.arrays import Symbols, as_symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.interface import CLOSED_BY, Engine, Records
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.results import Burst, Frame
+
+SEQUENCE_NUMBERS = 2**16
+
+
+def cut_frames(symbols: ArrayLike, config: Config, engine: str | Engine = "c") -> list[Frame]:
+    """The frames of a symbol stream. The last is closed by `end` if the stream stops inside it."""
+    framer = open_engine(engine).framer(config)
+    closed = framer.push(as_symbols(symbols, config.tones))
+    return _as_frames(closed, config) + _as_frames(framer.flush(), config)
+
+
+def modulate(symbols: ArrayLike, config: Config, engine: str | Engine = "c") -> Burst:
+    """Symbols as they are: no packets, whitening or filler."""
+    checked = as_symbols(symbols, config.tones)
+    frames = cut_frames(checked, config, engine)
+    return Burst(config, checked, open_engine(engine).modulate(checked, config), frames)
+
+
+def transmit(payload: bytes, config: Config, engine: str | Engine = "c") -> Burst:
+    """Bytes as packets of `config.payload_bytes`, then filler until the frame closes."""
+    transmitter = Transmitter(config, engine)
+    return _joined(config, [transmitter.push(payload), transmitter.flush()])
+
+
+class Transmitter:
+    """`transmit` in pieces. Each call returns the next part of the burst, with its frames."""
+
+    def __init__(self, config: Config, engine: str | Engine = "c") -> None:
+        self._config = config
+        self._engine = open_engine(engine)
+        self._sender = self._engine.sender(config)
+        self._framer = self._engine.framer(config)
+        self._held = b""
+        self._sequence = 0
+        self._sent = self._framed = 0  # subpulses
+        self._flushed = False
+
+    def push(self, data: bytes) -> Burst:
+        """Sends whole packets, but holds back the one that may turn out to be the last."""
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError(f"the payload must be bytes, not {type(data).__name__}")
+        data, size = self._held + bytes(data), self._config.payload_bytes
+        sendable = max(len(data) - 1, 0) // size * size
+        self._held = data[sendable:]
+        return self._send(self._packet(data[at : at + size]) for at in range(0, sendable, size))
+
+    def fill(self, frames: int = 1) -> Burst:
+        """Filler until that many frames have closed, so that a node with no data can sense."""
+        return self._send(self._sender.fill() for _ in range(frames))
+
+    def flush(self) -> Burst:
+        """Ends the burst with the last packet, which is empty if no bytes were pushed."""
+        last = self._send([self._packet(self._held, last=True)])
+        rest = self.fill(int(self._config.filler and self._framed < self._sent))
+        rest.frames.extend(_as_frames(self._framer.flush(), self._config))
+        self._flushed = True
+        return _joined(self._config, [last, rest])
+
+    def _packet(self, payload: bytes, last: bool = False) -> Symbols:
+        self._sequence += 1
+        return self._sender.packet(payload, (self._sequence - 1) % SEQUENCE_NUMBERS, last)
+
+    def _send(self, runs: Iterable[Symbols]) -> Burst:
+        if self._flushed:
+            raise InputError("this burst has ended: make a new Transmitter")
+        symbols = np.concatenate([np.empty(0, np.uint8), *runs])
+        frames = _as_frames(self._framer.push(symbols), self._config)
+        self._sent += len(symbols)
+        self._framed += sum(frame.subpulses for frame in frames)
+        return Burst(self._config, symbols, self._engine.modulate(symbols, self._config), frames)
+
+
+def _as_frames(records: Records, config: Config) -> list[Frame]:
+    tones = config.tones
+    return [
+        Frame(start, length, CLOSED_BY[why], (tones * squares - length**2) / (tones * length) ** 2)
+        for start, squares, length, why in records.tolist()
+    ]
+
+
+def _joined(config: Config, parts: list[Burst]) -> Burst:
+    symbols = np.concatenate([part.symbols for part in parts])
+    samples = np.concatenate([part.samples for part in parts])
+    return Burst(config, symbols, samples, [frame for part in parts for frame in part.frames])
