@@ -1,0 +1,96 @@
+"""A recording's levels: the gain that brings it into Q15, its DC offset, and clipping."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.arrays import FULL_SCALE
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.files.source import Source, Values
+
+_WEAK = 1 / 64  # Of full scale. Below it, rounding to Q15 would leave under 10 bits.
+_PLAUSIBLE = (1e-20, 1e15)  # Integers misread as floats have exponents far outside this.
+
+
+def measure_peaks(source: Source) -> NDArray[np.float64]:
+    """Each channel's largest magnitude as a share of full scale. Refuses what cannot be samples."""
+    peaks, start = np.zeros(source.channels), 0
+    for values in source.pieces("Measuring"):
+        with np.errstate(all="ignore"):
+            ends = np.array([(column.min(), column.max()) for column in values.T], np.float64)
+        peaks = np.maximum(peaks, np.abs(ends - source.zero).max(axis=1) / source.full_scale)
+        if not peaks.max() < _PLAUSIBLE[1]:
+            raise _not_samples(source, values, start)
+        start += len(values)
+    if 0 < peaks.max() < _PLAUSIBLE[0]:
+        raise _wrong_type(source, peaks.max())
+    return peaks
+
+
+def _not_samples(source: Source, values: Values, start: int) -> InputError:
+    finite = np.isfinite(values)
+    sizes = np.abs(values[finite & (values != 0)].astype(np.float64))
+    if sizes.size and not _PLAUSIBLE[0] < sizes.max() < _PLAUSIBLE[1]:
+        return _wrong_type(source, sizes.max())
+    index = start + int(np.argmin(finite.all(axis=1)))
+    return InputError(f"{source.paths[-1]}: sample {index} is NaN or infinity")
+
+
+def _wrong_type(source: Source, peak: float) -> InputError:
+    return InputError(
+        f"{source.paths[-1]} reaches {peak:.2g} when read as {source.dtype.name}, so it looks like "
+        "8-bit or 16-bit data: give its type with --format (cu8, cs8 or cs16)"
+    )
+
+
+def fitting_gain(peak: float) -> float:
+    """1 for a peak that suits Q15, or else a power of two, which changes no significant bit."""
+    if peak == 0 or _WEAK <= peak <= 1:
+        return 1
+    if _WEAK <= peak / FULL_SCALE <= 1:
+        return 1 / FULL_SCALE  # Floats that count in LSB get their integers back.
+    return 2.0 ** -math.ceil(math.log2(peak) + 1)
+
+
+def dc_offset(iq: NDArray[np.float64], config: Config) -> complex:
+    """The offset of (n, 2) samples, or 0 if it is too small to matter or to tell from signal.
+
+    The mean will not do, because the tone at 0 Hz is part of it.
+    """
+    block = config.samples_per_subpulse
+    if len(iq) < 8 * block or not np.ptp(iq, axis=0).any():
+        return 0
+    # A strong burst lies on a circle around the offset, whichever tones it uses.
+    mean = iq.mean(axis=0)
+    centred = iq - mean
+    power = (centred**2).sum(axis=1)
+    centre = mean + np.linalg.lstsq(centred.T @ centred, centred.T @ power / 2)[0]
+    radii = np.hypot(*(iq - centre).T)
+    least = 0.1
+    if radii.std() > 0.3 * radii.mean():
+        # Otherwise rely on most subpulses averaging to the offset, which fewer do with few tones.
+        centre = np.median(
+            iq[: len(iq) // block * block].reshape(-1, block, 2).mean(axis=1), axis=0
+        )
+        radii = np.hypot(*(iq - centre).T)
+        least = max(least, 1.5 / config.tones)
+    offset = complex(*centre)
+    return offset if abs(offset) > least * math.sqrt(np.mean(radii**2)) else 0
+
+
+def looks_clipped(values: Values, source: Source, is_audio: bool) -> bool:
+    """Whether values pile up at their extreme, which for IQ need not be full scale."""
+    stride = len(values) // 4096 | 1
+    sizes = np.abs(values[::stride].astype(np.float64) - source.zero)
+    step = 0 if source.dtype.kind == "f" else 1
+    enough = max(8, len(sizes) // 200)
+    if is_audio:
+        top = source.full_scale - max(step, source.full_scale / FULL_SCALE)
+        return bool(np.count_nonzero((sizes >= top) & (sizes <= source.full_scale)) >= enough)
+    larger = np.maximum(*sizes.T)
+    rail = larger.max()
+    others = np.minimum(*sizes.T)[larger >= rail - step]
+    # A clean tone also returns to its extreme, but always with the same other component.
+    return bool(rail >= 100 * step and len(others) >= enough and np.ptp(others) > 0.3 * rail)

@@ -1,0 +1,80 @@
+"""Text as editors, spreadsheets and terminals save it."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.files.access import PathLike, open_input
+
+MAX_TEXT_BYTES = 64 << 20
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_PLAIN_FORMS = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\f": "\n",
+    "\x1a": "",  # The end-of-file mark of DOS.
+    "\N{ZERO WIDTH NO-BREAK SPACE}": "",
+    "\N{ZERO WIDTH SPACE}": "",
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{MINUS SIGN}": "-",
+    "\N{LEFT DOUBLE QUOTATION MARK}": '"',
+    "\N{RIGHT DOUBLE QUOTATION MARK}": '"',
+}
+_COMMENT = re.compile(r"/\*[^\n]{0,200}?\*/|(?:#|//|^[ \t]*%).*", re.MULTILINE)
+
+
+def read_text(path: PathLike, limit_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A typed file in UTF-8, -16, -32 or Windows-1252, with plain line ends, spaces and signs."""
+    too_large = InputError(f"{path} is over {limit_bytes >> 20} MiB, the limit for such a file")
+    with open_input(path) as file:
+        if file.seekable():
+            if file.seek(0, 2) > limit_bytes:
+                raise too_large
+            file.seek(0)
+        data = file.read(limit_bytes + 1)
+    if len(data) > limit_bytes:
+        raise too_large
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    for form, plain in _PLAIN_FORMS.items():
+        text = text.replace(form, plain)
+    if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path} is not text: line {line} holds the byte {ord(control[0]):#04x}")
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The numbered lines of a list or table that hold more than comments and separators."""
+    for number, line in enumerate(re.finditer(r"^.*", _COMMENT.sub(" ", text), re.MULTILINE), 1):
+        if line[0].strip(" \t,;|\"'[](){}"):
+            yield number, line[0].strip(" ")
+
+
+def quote(text: str) -> str:
+    """Users' text, short enough for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def csv_cell(text: str) -> str:
+    """Users' text in a form that a spreadsheet will not run as a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
