@@ -7,6 +7,7 @@ import pytest
 
 from dlfsk_embedded.engines import MCUS, open_engine, toolchain
 from dlfsk_embedded.engines.emulator import EmulatedFault, Emulator
+from dlfsk_embedded.engines.stack import StackBound
 from dlfsk_embedded.engines.toolchain import Toolchain
 from dlfsk_embedded.errors import InputError
 
@@ -86,6 +87,17 @@ def test_stack_high_water_mark(machine):
     with machine.counting() as profile:
         machine.call("t_outer", 1)
     assert 1200 <= profile.stack_bytes <= 1280
+
+
+def test_the_stack_bound_covers_paths_that_did_not_run(machine):
+    bound = StackBound(machine.image)
+    with machine.counting() as deep:
+        machine.call("t_outer", 1)
+    with machine.counting() as helper:
+        machine.call("t_divide", machine.put(np.array([7 << 40])), 1, -7)
+    assert deep.stack_bytes <= bound.of("t_outer") <= deep.stack_bytes + 16
+    assert helper.stack_bytes <= bound.of("t_divide") <= 256
+    assert bound.of("t_load") == 0
 
 
 def test_a_null_pointer_faults(machine):

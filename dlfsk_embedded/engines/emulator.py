@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from weakref import WeakSet
 
 import numpy as np
@@ -14,7 +14,7 @@ import unicorn
 from numpy.typing import NDArray
 from unicorn import arm_const as arm
 from unicorn import riscv_const as riscv
-from unicorn.unicorn_py3.unicorn import UcError
+from unicorn.unicorn_py3.unicorn import Uc, UcError
 
 from dlfsk_embedded.engines.image import Image
 from dlfsk_embedded.engines.machine import Buffer
@@ -80,7 +80,7 @@ class Emulator:
         self.mcu, self.image = mcu, Image(image)
         self._entries = {function.name: function.address for function in self.image.functions}
         self._abi, model = _CORES[mcu]
-        self._cpu: Any = unicorn.Uc(self._abi.architecture, self._abi.mode)
+        self._cpu = cast(Any, Uc)(self._abi.architecture, self._abi.mode)  # it has no types
         self._cpu.ctl_set_cpu_model(model)
         self._cpu.mem_map(_FLASH.start, len(_FLASH), unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
         for ram in (_STATICS, _STACK, _BUFFERS):

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,6 +71,29 @@ class Image:
         if sum(instruction.size for instruction in instructions) != size:
             raise RuntimeError(f"cannot disassemble {size} bytes at {address:#x} in {self.path}")
         return instructions
+
+    def instructions_of(self, function: Function) -> list[Instruction]:
+        """All of a function, without the constants and jump tables that Arm keeps among code."""
+        end = function.address + function.size
+        if function.size == 0:  # assembly need not state its size
+            start, text = self.sections[".text"]
+            end = min(
+                (f.address for f in self.functions if f.address > end), default=start + len(text)
+            )
+        marks = [mark for mark in self._marks if function.address < mark[0] < end]
+        spans = pairwise([(function.address, True), *marks, (end, False)])
+        return [
+            instruction
+            for (start, is_code), (stop, _) in spans
+            if is_code
+            for instruction in self.disassemble(start, stop - start)
+        ]
+
+    @cached_property
+    def _marks(self) -> list[tuple[int, bool]]:
+        """The addresses at which code or data begins, and whether it is code."""
+        marks = [s for s in _symbols(self.path) if s.name.startswith(("$t", "$d"))]
+        return sorted((mark["st_value"], mark.name.startswith("$t")) for mark in marks)
 
     @cached_property
     def _capstone(self) -> Any:

@@ -31,9 +31,12 @@ GCC_TARGETS = {
 CORE_INCLUDES = (C_CORE / "include", C_CORE / "src", BINDINGS)
 PUBLIC_FUNCTIONS = ("dlfsk_*", "batch_*")
 
-_DEFAULT_FLAGS = ("-O2", "-ffreestanding", "-fomit-frame-pointer", "-fno-sanitize=undefined")
-# These follow the user's flags, because linking a chosen set of functions depends on them.
-_REQUIRED_FLAGS = ("-ffunction-sections", "-fdata-sections", "-fno-lto")
+_DEFAULT_FLAGS = ("-O2", "-ffreestanding", "-fno-sanitize=undefined")
+# These follow the user's flags: linking a chosen set of functions and bounding the stack need them.
+_REQUIRED_FLAGS = (
+    *("-ffunction-sections", "-fdata-sections", "-fno-lto"),
+    *("-g", "-fno-unwind-tables", "-fno-asynchronous-unwind-tables", "-fomit-frame-pointer"),
+)
 
 
 def require_mcu_extra(*modules: str) -> None:

@@ -1,0 +1,1 @@
+"""Measurements of speed, size and accuracy. `python -m benchmarks` runs those of speed."""
