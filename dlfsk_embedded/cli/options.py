@@ -1,21 +1,27 @@
 """Options that several commands share. Each decorator says which parameter it passes on."""
 
 import functools
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from dlfsk_embedded.config import Config, resolve_key
-from dlfsk_embedded.engines import ENGINES, MCUS, open_engine
+from dlfsk_embedded import files
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import ENGINES, open_engine
 from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.jobs.design import warn_if_poor
 from dlfsk_embedded.presets import PRESETS
 
 Command = Callable[..., None]
 Settings = Mapping[str, object]
+Iq = Mapping[str, Any]
 
+IQ_PARAMETERS = ("format", "gain_db", "shift_hz", "resample_hz", "conjugate", "keep_dc")
 PATH = click.Path(path_type=Path, readable=False)  # the file layer says what is wrong with a path
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -32,15 +38,8 @@ def config_options(command: Command) -> Command:
     @functools.wraps(command)
     def merged(file: Path | None, preset: str | None, changes: tuple[str], **others: Any) -> None:
         settings = dict(PRESETS[preset]) if preset else {}
-        if file is not None:
-            from dlfsk_embedded.files import read_settings
-
-            settings |= read_settings(file)
-        for change in changes:
-            name, equals, value = change.partition("=")
-            if not equals:
-                raise InputError(f"--set takes section.key=value, not {change!r}")
-            settings[resolve_key(name)] = value.strip().strip("\"'")
+        settings |= files.read_settings(file) if file else {}
+        settings |= files.parse_assignments(changes)
         command(settings=settings, **others)
 
     return merged
@@ -48,8 +47,6 @@ def config_options(command: Command) -> Command:
 
 def make_config(settings: Settings, recorded: Settings | None = None) -> Config:
     """The user's settings over a recording's, with a warning if the result is legal but poor."""
-    from dlfsk_embedded.jobs.design import warn_if_poor
-
     config = Config(**{**(recorded or {}), **settings})
     warn_if_poor(config)
     return config
@@ -70,15 +67,65 @@ def engine_options(default: str = "c") -> Callable[[Command], Command]:
         @click.option("--cflags", metavar="FLAGS", help="Compiler flags, for an emulated engine.")
         @functools.wraps(command)
         def opened(engine: str, cc: str | None, cflags: str | None, **others: Any) -> None:
-            if engine not in MCUS:
-                refuse("cc", "cflags", because=f"needs an emulated --engine: {', '.join(MCUS)}")
-                command(engine=open_engine(engine), **others)
-            else:
-                command(engine=open_engine(engine, cc=cc, cflags=cflags), **others)
+            command(engine=open_engine(engine, cc=cc, cflags=cflags), **others)
 
         return opened
 
     return decorate
+
+
+def iq_options(command: Command) -> Command:
+    """Passes `iq`, the keywords of `files.open_recording`."""
+
+    @click.option(
+        "--format",
+        type=click.Choice(list(files.FORMATS), case_sensitive=False),
+        help="The input's format, where its extension does not say.",
+    )
+    @click.option("--gain", "gain_db", type=float, metavar="DB", help="Scale the input by hand.")
+    @click.option(
+        "--shift", "shift_hz", default=0.0, metavar="HZ", help="Add this to every frequency."
+    )
+    @click.option(
+        "--resample",
+        "resample_hz",
+        type=float,
+        metavar="HZ",
+        help="The sample rate to go to, or the file's own if it states none.",
+    )
+    @click.option("--conjugate", is_flag=True, help="Mend an inverted spectrum or swapped I and Q.")
+    @click.option("--keep-dc", is_flag=True, help="Leave a large DC offset in while reading.")
+    @functools.wraps(command)
+    def gathered(**others: Any) -> None:
+        iq = {name: others.pop(name) for name in IQ_PARAMETERS}
+        command(iq=iq, **others)
+
+    return gathered
+
+
+def open_input(path: Path, settings: Settings, iq: Iq) -> tuple[files.Recording, Config]:
+    """A recording, and the user's settings over its own."""
+    recording = files.open_recording(path, **iq)
+    return recording, make_config(settings, recording.settings)
+
+
+def inputs(*paths: Path | None) -> list[Path]:
+    """The files that an output must not replace: these, and the one given to --config."""
+    return [path for path in (*paths, click.get_current_context().params.get("file")) if path]
+
+
+def lost_runs(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> list[tuple[int, int]]:
+    """The callback for --lost START:COUNT."""
+    runs: list[tuple[int, int]] = []
+    for text in texts:
+        if not (match := re.fullmatch(r"(\d{1,18}):(0*[1-9]\d{0,17})", text.strip())):
+            raise InputError(f"--lost takes START:COUNT in whole samples, not {text!r}")
+        runs.append((int(match[1]), int(match[2])))
+    runs.sort()
+    for (start, count), (following, _count) in pairwise(runs):
+        if following < start + count:
+            raise InputError(f"--lost {start}:{count} overlaps the run at {following}")
+    return runs
 
 
 def refuse(*parameters: str, because: str) -> None:

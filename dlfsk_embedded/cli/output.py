@@ -1,26 +1,74 @@
-"""Results on standard output, as a table or as JSON."""
+"""Results on standard output, as a table or as JSON. Long ones go out as they come."""
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
 import click
+
+from dlfsk_embedded.results import Frame, Target
+
+_PAGE = 1000  # rows
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Words to the left and numbers to the right. Format the numbers first."""
-    body = [[str(cell) for cell in row] for row in rows]
-    columns = []
-    for heading, *cells in zip(headings, *body, strict=True):
-        width = max(map(len, [heading, *cells]))
-        pad = str.ljust if any(cell[:1].isalpha() for cell in cells) else str.rjust
-        columns.append([pad(cell, width) for cell in [heading, *cells]])
-    click.echo("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+    remaining = iter(rows)
+    while page := [[str(cell) for cell in row] for row in islice(remaining, _PAGE)]:
+        columns = []
+        for heading, *cells in zip(headings, *page, strict=True):
+            width = max(map(len, [heading, *cells]))
+            pad = str.ljust if any(cell[:1].isalpha() for cell in cells) else str.rjust
+            columns.append([pad(cell, width) for cell in [heading, *cells]])
+        click.echo("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
 
 
 def print_json(result: Mapping[str, object]) -> None:
-    """One object on one line. JSON has no infinity or NaN, so those become null."""
-    click.echo(json.dumps(_finite(result)))
+    """One object on one line. JSON has no infinity or NaN, so those become null.
+
+    A value may be an iterator, which becomes a list, or a function to call when its turn comes.
+    """
+    waiting = "{"  # Nothing is printed before the first page, so bad input prints nothing.
+    for index, (key, value) in enumerate(result.items()):
+        waiting += f"{', ' if index else ''}{json.dumps(key)}: "
+        if not isinstance(value, Iterator):
+            waiting += _dumps(value() if callable(value) else value)
+            continue
+        waiting, separator = waiting + "[", ""
+        while page := list(islice(value, _PAGE)):
+            click.echo(waiting + separator + _dumps(page)[1:-1], nl=False)
+            waiting, separator = "", ", "
+        waiting += "]"
+    click.echo(waiting + "}")
+
+
+def frame_json(frame: Frame) -> dict[str, object]:
+    return {key: getattr(frame, key) for key in ("start", "subpulses", "closed_by", "flatness")}
+
+
+def target_json(target: Target) -> dict[str, object]:
+    keys = ("delay", "doppler", "snr_db", "range_m", "closing_speed_mps")
+    return {key: value for key in keys if (value := getattr(target, key)) is not None}
+
+
+def target_cells(target: Target) -> dict[str, str]:
+    """A target's columns in a table, by heading."""
+    columns = {
+        "delay": (target.delay, ".2f"),
+        "doppler": (target.doppler, "+.3e"),
+        "range m": (target.range_m, ".2f"),
+        "closing m/s": (target.closing_speed_mps, "+.2f"),
+        "radar SNR dB": (target.snr_db, ".1f"),
+    }
+    return {name: format(value, how) for name, (value, how) in columns.items() if value is not None}
+
+
+def _dumps(value: object) -> str:
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(value))
 
 
 def _finite(value: object) -> object:

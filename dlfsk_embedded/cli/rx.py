@@ -1,0 +1,131 @@
+"""dlfsk rx"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+
+import click
+import numpy as np
+
+from dlfsk_embedded import files
+from dlfsk_embedded.arrays import Symbols
+from dlfsk_embedded.cli import options
+from dlfsk_embedded.cli.output import print_json, print_table
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import Engine
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.jobs.demodulate import demodulate_pieces
+from dlfsk_embedded.jobs.receive import Joiner, Receiver
+from dlfsk_embedded.results import Packet
+
+
+@click.command("rx")
+@click.argument("recording", metavar="IN", type=options.PATH)
+@click.option("-o", "--out", type=options.PATH, help="Write the payload, or the --bare symbols.")
+@click.option("--partial", is_flag=True, help="Write it even so, with zeros for lost packets.")
+@click.option("--bare", is_flag=True, help="Detect symbols one by one, with the timing given.")
+@click.option("--start", default=0, metavar="SAMPLE", help="With --bare: the first subpulse.")
+@click.option(
+    "--offset", default=0.0, metavar="CYCLES_PER_SAMPLE", help="With --bare: the carrier error."
+)
+@options.iq_options
+@options.config_options
+@options.engine_options()
+@options.json_option
+def command(
+    recording: Path,
+    out: Path | None,
+    partial: bool,
+    bare: bool,
+    start: int,
+    offset: float,
+    iq: options.Iq,
+    settings: options.Settings,
+    engine: Engine,
+    as_json: bool,
+) -> None:
+    """Find the packets in IN. If any is missing or damaged, the exit status is 1."""
+    if bare or not out:
+        options.refuse("partial", because="needs packets and -o")
+    if not bare:
+        options.refuse("start", "offset", because="needs --bare: packets are found without it")
+    heard, config = options.open_input(recording, settings, iq)
+    if out:
+        files.check_output(out, options.inputs(*heard.paths))
+    if bare:
+        runs = demodulate_pieces(heard.pieces(config), config, start, offset, engine)
+        if (first := next(runs, None)) is None:
+            raise InputError(f"{recording} holds no whole subpulse from sample {start} on")
+        _report_symbols(chain([first], runs), out, as_json)
+    else:
+        _receive(heard, config, engine, out, partial, as_json)
+
+
+def _report_symbols(runs: Iterator[Symbols], out: Path | None, as_json: bool) -> None:
+    if out:
+        kept = list(runs)
+        files.write_symbols(out, np.concatenate(kept))
+        runs = iter(kept)
+    if as_json:
+        print_json({"symbols": chain.from_iterable(run.tolist() for run in runs)})
+    elif out:
+        click.echo(f"Wrote {out}: {sum(map(len, runs))} symbols.")
+    else:
+        for run in runs:
+            click.echo("\n".join(map(str, run.tolist())))
+
+
+def _receive(
+    heard: files.Recording,
+    config: Config,
+    engine: Engine,
+    out: Path | None,
+    partial: bool,
+    as_json: bool,
+) -> None:
+    receiver, joiner = Receiver(config, engine), Joiner()
+
+    def packets() -> Iterator[Packet]:
+        for piece in chain(heard.pieces(config), [None]):
+            for packet in receiver.flush() if piece is None else receiver.push(piece):
+                payload = joiner.push(packet)
+                if file:
+                    file.write(payload)
+                yield packet
+
+    with ExitStack() as stack:
+        file = stack.enter_context(files.atomic_output(out)) if out else None
+        if as_json:
+            print_json({"packets": map(_packet_json, packets()), "missing": lambda: joiner.missing})
+        else:
+            headings = ("packet", "start", "bytes", "offset", "Es/N0 dB", "CRC")
+            print_table(headings, map(_packet_row, packets()))
+        if joiner.files > 1:
+            message = f"the recording holds {joiner.files} files, one after another"
+            warnings.warn(message, InputWarning, stacklevel=1)
+        if not (faults := joiner.faults()):
+            return
+        if out and joiner.files:
+            faults += f"; {out} " + (
+                "has zeros there" if partial else "not written (see --partial)"
+            )
+        if partial and joiner.files:
+            stack.close()
+        click.echo(f"dlfsk: {faults}", err=True)
+        click.get_current_context().exit(1)  # as an exception, this discards an open output
+
+
+def _packet_json(packet: Packet) -> dict[str, object]:
+    keys = ("crc_ok", "offset", "snr_db", "sequence", "last")
+    return {"start": packet.start, "bytes": len(packet.payload)} | {
+        key: getattr(packet, key) for key in keys
+    }
+
+
+def _packet_row(packet: Packet) -> tuple[object, ...]:
+    return (
+        *(packet.sequence, packet.start, len(packet.payload)),
+        *(f"{packet.offset:+.5f}", f"{packet.snr_db:.1f}", "ok" if packet.crc_ok else "damaged"),
+    )

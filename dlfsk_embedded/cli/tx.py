@@ -1,0 +1,107 @@
+"""dlfsk tx"""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import numpy as np
+
+from dlfsk_embedded import files
+from dlfsk_embedded.cli import options
+from dlfsk_embedded.cli.output import frame_json, print_json
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import Engine
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.jobs.transmit import Transmitter, cut_frames
+from dlfsk_embedded.progress import progress
+from dlfsk_embedded.results import Burst
+
+_PIECE_SAMPLES = 2**20
+
+
+@click.command("tx")
+@click.argument("payload", type=options.PATH, required=False)
+@click.option("-o", "--out", type=options.PATH, required=True, help="The recording to write.")
+@click.option("--symbols", type=options.PATH, help="Send these tone indices as they are.")
+@click.option(
+    "--filler", type=click.IntRange(1, 10**7), metavar="FRAMES", help="Send only filler, to sense."
+)
+@click.option(
+    "--format",
+    type=click.Choice(list(files.FORMATS), case_sensitive=False),
+    help="The output's format, where its extension does not say.",
+)
+@options.config_options
+@options.engine_options()
+@options.json_option
+def command(
+    payload: Path | None,
+    out: Path,
+    symbols: Path | None,
+    filler: int | None,
+    format: str | None,
+    settings: options.Settings,
+    engine: Engine,
+    as_json: bool,
+) -> None:
+    """Send the file PAYLOAD as packets, or bare symbols, or filler alone."""
+    config = options.make_config(settings)
+    if [payload, symbols, filler].count(None) != 2:
+        raise InputError("give one of PAYLOAD, --symbols and --filler")
+    if payload:
+        parts = _packets(payload, config, engine)
+    elif symbols:
+        parts = _bare(symbols, config, engine)
+    else:
+        parts = _filler(filler or 0, config, engine)
+
+    sent, frames = bytearray(), []
+    inputs = options.inputs(payload, symbols)
+    with files.create_recording(out, config, format=format, inputs=inputs) as recording:
+        for part in parts:
+            recording.write(part.samples)
+            sent += part.symbols.data
+            frames += part.frames
+        recording.annotate(np.frombuffer(sent, np.uint8), frames)
+
+    if as_json:
+        print_json({"frames": map(frame_json, frames)})
+        return
+    samples = len(sent) * config.samples_per_subpulse
+    seconds = f" ({samples / config.sample_rate:.4g} s)" if config.sample_rate else ""
+    reasons = Counter(frame.closed_by for frame in frames)
+    click.echo(f"Wrote {out}: {len(sent)} subpulses, {samples} samples{seconds}.")
+    click.echo(f"Frames closed by {', '.join(f'{why}: {n}' for why, n in reasons.items())}.")
+
+
+def _packets(path: Path, config: Config, engine: Engine) -> Iterator[Burst]:
+    transmitter = Transmitter(config, engine)
+    size = _PIECE_SAMPLES * config.bits_per_symbol // (8 * config.samples_per_subpulse)
+    size = min(size, 16 * config.payload_bytes)  # small packets are mostly preamble
+    with files.open_input(path) as file, progress("Sending", path.stat().st_size or None) as done:
+        while data := file.read(size):
+            yield transmitter.push(data)
+            done(len(data))
+    yield transmitter.flush()
+
+
+def _bare(path: Path, config: Config, engine: Engine) -> Iterator[Burst]:
+    symbols = files.read_symbols(path, config.tones)
+    if not len(symbols):
+        raise InputError(f"{path} holds no symbols")
+    frames = cut_frames(symbols, config, engine)
+    size = _PIECE_SAMPLES // config.samples_per_subpulse
+    with progress("Sending", len(symbols)) as done:
+        for start in range(0, len(symbols), size):
+            piece = symbols[start : start + size]
+            yield Burst(config, piece, engine.modulate(piece, config), [] if start else frames)
+            done(len(piece))
+
+
+def _filler(frames: int, config: Config, engine: Engine) -> Iterator[Burst]:
+    transmitter = Transmitter(config, engine)
+    with progress("Sending", frames) as done:
+        for _ in range(frames):
+            yield transmitter.fill()
+            done(1)
