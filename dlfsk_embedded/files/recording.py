@@ -59,11 +59,19 @@ def open_recording(
             settings["sample_rate"] = resample_hz
         elif source.channels == 2:
             settings.setdefault("sample_rate", source.sample_rate)
-    changed = bool(gain_db or shift_hz or resample_hz or conjugate)
     return Recording(
-        *(source.paths, settings, source.sample_rate, source.length),
-        *(source.symbols, source.frames, source.clean and not changed),
-        *(source, gain_db, shift_hz, resample_hz, conjugate, keep_dc),
+        source.paths,
+        settings,
+        source.sample_rate,
+        source.length,
+        source.symbols,
+        source.frames,
+        source,
+        gain_db,
+        shift_hz,
+        resample_hz,
+        conjugate,
+        keep_dc,
     )
 
 
@@ -86,8 +94,7 @@ class Recording:
     """A file of samples, and what it says about itself.
 
     `settings` are the configuration keys that it implies. `sample_rate` and `length` are the
-    file's own, before any resampling. `symbols` and `frames` are there if `tx` stored them, and
-    `clean` says that the samples are exactly the burst of those symbols.
+    file's own, before any resampling. `symbols` and `frames` are there if `tx` stored them.
     """
 
     paths: tuple[Path, ...]
@@ -96,13 +103,21 @@ class Recording:
     length: int
     symbols: Symbols | None = field(repr=False)
     frames: list[Frame] | None = field(repr=False)
-    clean: bool
     _source: Source = field(repr=False)
     _gain_db: float | None = field(repr=False)
     _shift_hz: float = field(repr=False)
     _resample_hz: float | None = field(repr=False)
     _conjugate: bool = field(repr=False)
     _keep_dc: bool = field(repr=False)
+
+    @property
+    def clean(self) -> bool:
+        """Whether the samples are exactly the burst of `symbols`."""
+        changed = self._gain_db or self._shift_hz or self._resample_hz or self._conjugate
+        if changed or not self._source.clean:
+            return False
+        self._source.verify()
+        return True
 
     def pieces(self, config: Config) -> Iterator[Samples]:
         """The samples in order, in little memory. A fault is raised before the first piece."""

@@ -6,13 +6,16 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from dlfsk_embedded.config import FULL_NAMES, SECTIONS, by_section, resolve_key
+from dlfsk_embedded.config import FULL_NAMES, SECTIONS, Config, by_section, resolve_key
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike, atomic_output
 from dlfsk_embedded.files.text import quote, read_text
 
 VERSION = 1
 MAX_SETTINGS_BYTES = 1 << 20
+
+# Under these, every other key has its widest range.
+_LOOSEST = {"tones": 2, "samples_per_subpulse": 1024, "min_subpulses": 1, "delays": 1024}
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
@@ -77,6 +80,12 @@ def _add(settings: dict[str, Any], name: str, value: object) -> None:
         raise InputError(f"{FULL_NAMES[key]} is given twice")
     if not isinstance(value, str | int):
         raise InputError(f"{FULL_NAMES[key]} takes one number, not a {type(value).__name__}")
+    try:
+        Config(**{**_LOOSEST, key: value})
+    except InputError as error:
+        # A clash between keys has to wait, because a preset or --set may still mend it.
+        if str(error).startswith(f"{FULL_NAMES[key]} must"):
+            raise
     settings[key] = value
 
 

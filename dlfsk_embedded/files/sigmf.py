@@ -37,6 +37,7 @@ def is_archive(path: Path) -> bool:
 
 
 def open_sigmf(path: Path) -> Source:
+    text: str | bytes
     if is_archive(path):
         meta_path = data_path = path
         text, offset, size = _unpack(path)
@@ -66,8 +67,8 @@ def open_sigmf(path: Path) -> Source:
             note(f"{meta_path} was retuned between captures, so its carrier is not used")
         if "dlfsk:config" in header:
             _read_extension(source, header, annotations)
-        source.clean &= is_whole
-        checksum = _field(header, "core:sha512", str, "")
+        checksum = _field(header, "core:sha512", str, "").lower()
+        source.clean &= is_whole and header.get("dlfsk:burst_sha512") == checksum != ""
     except _Malformed as error:
         raise InputError(f"{meta_path}: {error}") from None
     if checksum and is_whole:
@@ -76,22 +77,29 @@ def open_sigmf(path: Path) -> Source:
 
 
 def format_metadata(
-    config: Config, length: int, symbols: Symbols | None, frames: list[Frame], clean: bool
+    config: Config,
+    length: int,
+    checksum: str,
+    symbols: Symbols | None,
+    frames: list[Frame],
+    clean: bool,
 ) -> bytes:
     header: Json = {
         "core:datatype": "ci16_le",
         "core:version": "1.2.0",
+        "core:sha512": checksum,
         "core:recorder": "dlfsk",
         "core:extensions": [{"name": "dlfsk", "version": EXTENSION_VERSION, "optional": True}],
         "dlfsk:config": config.settings(),
         "dlfsk:samples": length,
-        "dlfsk:clean": clean,
     }
     capture: Json = {"core:sample_start": 0}
     if config.sample_rate is not None:
         header["core:sample_rate"] = config.sample_rate
     if config.carrier is not None and config.carrier <= 1e12:  # The most that SigMF allows.
         capture["core:frequency"] = config.carrier
+    if clean:  # Said again, because a program that edits the samples updates only core:sha512.
+        header["dlfsk:burst_sha512"] = checksum
     if symbols is not None:
         header["dlfsk:symbols"] = base64.b64encode(symbols.tobytes()).decode()
     annotations = [
@@ -228,7 +236,8 @@ def _read_extension(source: Source, header: Json, annotations: list[Any]) -> Non
     except (ValueError, TypeError) as error:
         raise _Malformed(f"the dlfsk extension is damaged: {error}") from None
 
-    frames, start = [], 0
+    frames: list[Frame] = []
+    start = 0
     for entry in (entry for entry in annotations if "dlfsk:closed_by" in entry):
         subpulses = _field(entry, "core:sample_count", int) // config.samples_per_subpulse
         if entry["dlfsk:closed_by"] not in ("flat", "limit", "end") or subpulses == 0:
@@ -238,10 +247,7 @@ def _read_extension(source: Source, header: Json, annotations: list[Any]) -> Non
         start += subpulses
     # Another program may have removed annotations. The framer can cut the symbols again.
     source.frames = frames if start == len(source.symbols) else None
-    source.clean = (
-        _field(header, "dlfsk:clean", bool, False)
-        and source.length == len(source.symbols) * config.samples_per_subpulse
-    )
+    source.clean = source.length == len(source.symbols) * config.samples_per_subpulse
 
 
 def _verify(path: Path, offset: int, size: int, checksum: str) -> None:
@@ -251,7 +257,7 @@ def _verify(path: Path, offset: int, size: int, checksum: str) -> None:
         for done in range(0, size, 1 << 20):
             digest.update(block := file.read(min(1 << 20, size - done)))
             advance(len(block))
-    if digest.hexdigest() != checksum.lower():
+    if digest.hexdigest() != checksum:
         raise InputError(
             f"{path} fails its checksum: it is damaged or was edited "
             "(remove core:sha512 from the metadata to read it anyway)"

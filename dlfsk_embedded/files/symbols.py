@@ -1,28 +1,31 @@
 """Symbol lists: tone indices as text."""
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from dlfsk_embedded.arrays import Symbols
-from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike, atomic_output
-from dlfsk_embedded.files.table import Row, is_index, is_number, read_rows
+from dlfsk_embedded.files.table import Row, has_index, is_number, read_rows
 from dlfsk_embedded.files.text import quote
 
-_NAMES = re.compile(r"sym(bol)?s?|tones?([ _]?ind(ex|ices))?|values?")
+_NAME = re.compile(r"sym(bol)?s?|tones?([ _]?ind(ex|ices))?|values?")
 _PER_LINE = 32
 
 
 def read_symbols(path: PathLike, tones: int) -> Symbols:
     """The tone indices in a text file: a list in any layout, or a table with a symbol column."""
-    header, rows = read_rows(path)
-    values = {str(tone): tone for tone in range(tones)}
+    header, head, rows = read_rows(path)
+    column = _symbol_column(path, header, head)
+    width = len(head[0][1])
+    values: dict[str, int] = {}
     symbols = bytearray()
-    for line, cells in _symbol_cells(path, header, rows):
-        for cell in cells:
+    for line, cells in rows:
+        if column is not None and len(cells) != width:
+            raise InputError(f"{path}, line {line}: {len(cells)} columns, not {width}")
+        for cell in cells if column is None else [cells[column]]:
             if cell not in values:
                 values[cell] = _tone(cell, tones, f"{path}, line {line}")
             symbols.append(values[cell])
@@ -36,30 +39,21 @@ def write_symbols(path: PathLike, symbols: Symbols, inputs: Iterable[PathLike] =
             file.write(line.encode() + b"\n")
 
 
-def _symbol_cells(path: PathLike, header: list[str], rows: Iterator[Row]) -> Iterator[Row]:
-    """Each row without the columns that are not symbols."""
-    named = [column for column, name in enumerate(header) if _NAMES.fullmatch(name)]
-    column = None
-    counting: list[str] | None = []
-    for count, (line, cells) in enumerate(rows):
-        if count == 0 and len(named) == 1 and 1 < len(cells) == len(header):
-            column = named[0]
-        if column is not None:
-            if len(cells) != len(header):
-                raise InputError(f"{path}, line {line}: {len(cells)} columns, not {len(header)}")
-            cells = [cells[column]]
-        elif counting is not None and len(cells) == 2:
-            counting.append(cells[0])
-            if len(counting) == 8 and is_index(counting):
-                raise InputError(
-                    f"{path}, line {line}: the first column may be an index or symbols: "
-                    "add the header 'index,symbol', or put one symbol on each line"
-                )
-        else:
-            counting = None
-        yield line, cells
-    if counting and 2 < len(counting) < 8 and is_index(counting):
-        warnings.warn(f"{path}: both columns are read as symbols", InputWarning, stacklevel=2)
+def _symbol_column(path: PathLike, header: list[str], head: list[Row]) -> int | None:
+    """The column that the header names, or None if every cell is a symbol."""
+    if len(header) == 1 and has_index(head):
+        header = header[0].split()
+    named = [column for column, name in enumerate(header) if _NAME.fullmatch(name)]
+    if len(named) == 1 and len(head[0][1]) == len(header) > 1:
+        return named[0]
+    # pandas writes a column's number where its name would be.
+    rows = head[1:] if head[0][1] == ["0"] else head
+    if has_index(rows) and all(len(cells) in (2, 3) for _, cells in rows):
+        raise InputError(
+            f"{path}, line {rows[0][0]}: the first column may be an index or symbols: "
+            "add a header such as 'index,symbol', or put one symbol on each line"
+        )
+    return None
 
 
 def _tone(cell: str, tones: int, place: str) -> int:

@@ -2,71 +2,90 @@
 
 import itertools
 import re
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
-from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike
-from dlfsk_embedded.files.text import content_lines, quote, read_text
+from dlfsk_embedded.files.source import note
+from dlfsk_embedded.files.text import quote, read_text
+from dlfsk_embedded.progress import progress
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
-_NUMBER = re.compile(r"[-+]?(0x[0-9a-f]+|(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?)", re.I | re.ASCII)
-_BARE_HEX = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}|[0-9a-f]{2}", re.I)
-_WRAPPING = str.maketrans("[](){}\"'|", "        \t")
-_ASSIGNMENT = re.compile(r"[A-Za-z_][\w \[\]]{0,80}=\s*(?=[\[{(]|(np\.)?array\()((np\.)?array)?")
+DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+
+_NUMBER = re.compile(rf"[-+]?0x[0-9a-f]+|{DECIMAL}", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[-+]?(\.?\d.*|nan|inf)|[a-f]+\d[0-9a-f]*|[a-f]{2,8}", re.IGNORECASE)
+# A spreadsheet's #N/A or #REF! is a value that went missing, not a comment.
+_COMMENT = re.compile(r"/\*.{0,200}?\*/|(#(?!N/A|[A-Z/0]{3,9}[!?])|//|^\s*%).*")
+_ASSIGNMENT = re.compile(r"[{\s\"]*[A-Za-z_][\w \[\]\"]{0,80}[=:]\s*((np\.)?array)?(?=[\[{(])")
+_WRAPPING = str.maketrans("[](){}\"';|", "        ,,")
+_HEAD_ROWS = 8
 
 
-def read_rows(path: PathLike) -> tuple[list[str], Iterator[Row]]:
-    """The lower-case cells of the last line above the numbers, and the rows from there on."""
-    lines = content_lines(read_text(path))
+def read_rows(
+    path: PathLike, tidy: Callable[[str], str] = str
+) -> tuple[list[str], list[Row], Iterator[Row]]:
+    """The header's lower-case names, the first few rows of numbers, and all of those rows.
+
+    A header without separators may be a title, so it stays one name. `tidy` may rewrite each line
+    of numbers before it is split.
+    """
+    lines = _lines(path)
     header: list[str] = []
-    skipped = None
-    for number, line in lines:
+    commented: list[str] = []
+    for number, typed in lines:
+        line = _COMMENT.sub(" ", typed).strip()
         if assignment := _ASSIGNMENT.match(line):
             line = line[assignment.end() :]
-        cells = split_cells(line)
-        if not any(cells):
-            continue
+        cells = _split(tidy(line))
         if _is_data(cells):
-            if skipped:
-                warnings.warn(skipped, InputWarning, stacklevel=2)
-            rest = ((number, split_cells(line)) for number, line in lines)
-            return header, itertools.chain([(number, cells)], rest)
-        header = [cell.lower() for cell in _split_header(line)]
-        if any(is_number(cell) for cell in cells):
-            skipped = f"{path}, line {number}: {quote(line)} is taken as a title"
+            split = ((at, _split(tidy(_COMMENT.sub(" ", line).strip()))) for at, line in lines)
+            rest = (row for row in split if row[1])
+            head = [(number, cells), *itertools.islice(rest, _HEAD_ROWS - 1)]
+            return header or commented, head, itertools.chain(head, rest)
+        if any(map(is_number, cells)):
+            note(f"{path}, line {number}: {quote(line)} is taken as a title")
+        if cells:
+            header = _names(line)
+        elif typed.startswith("#"):  # As NumPy writes a header.
+            commented = _names(typed[1:])
     raise InputError(f"{path} holds no numbers")
-
-
-def split_cells(line: str) -> list[str]:
-    """Cells between commas, semicolons, tabs or spaces. An empty one inside a row stays."""
-    line = line.translate(_WRAPPING).replace(";", ",").strip(" \t,")
-    return [word for cell in line.split(",") for word in cell.split() or [""]]
 
 
 def is_number(cell: str) -> bool:
     return len(cell) < 100 and _NUMBER.fullmatch(cell) is not None
 
 
-def is_index(cells: Sequence[str]) -> bool:
-    """Whether a column counts up in ones from 0 or 1."""
-    return any(list(cells) == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+def has_index(rows: list[Row]) -> bool:
+    """Whether the first column of three or more rows counts up in ones from 0 or 1."""
+    column = [cells[0] for _, cells in rows]
+    counts = ([str(first + n) for n in range(len(rows))] for first in (0, 1))
+    return len(rows) >= 3 and column in counts
+
+
+def _lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    text = read_text(path)
+    with progress(f"Reading {path}", text.count("\n") + 1) as advance:
+        for number, line in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
+            yield number, line[0]
+            advance(1)
+
+
+def _split(line: str) -> list[str]:
+    """Cells between commas, semicolons, bars or white space. An empty one inside a row stays."""
+    line = line.translate(_WRAPPING).strip(" \t,")
+    return [word for cell in line.split(",") for word in cell.split() or [""]] if line else []
 
 
 def _is_data(cells: list[str]) -> bool:
     """Leans towards data, so that a slip in the first row is reported instead of skipped."""
-    numbers = sum(is_number(cell) or bool(_BARE_HEX.fullmatch(cell)) for cell in cells)
-    numbers += sum(cell.lower().lstrip("+-") in ("nan", "inf") for cell in cells)
-    return 2 * numbers > len(cells) or (
-        len(cells) <= 2 and re.match(r"[-+]?\d", cells[0]) is not None
-    )
+    numbers = [bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells if cell]
+    return bool(numbers) and (numbers[0] or 2 * sum(numbers) > len(numbers))
 
 
-def _split_header(line: str) -> list[str]:
-    names = re.split(r"[,;\t|]", line) if re.search(r"[,;\t|]", line) else line.split()
-    names = [re.sub(r"(?<=\w) ?[(\[].*", "", name).translate(_WRAPPING).strip() for name in names]
-    while names and not names[-1]:
-        names.pop()
-    return names
+def _names(line: str) -> list[str]:
+    line = re.sub(r"(?<=\w) ?(\([^()]*\)|\[[^\[\]]*\])", "", line.lower())  # Units.
+    line = line.translate(_WRAPPING).replace("\t", ",").rstrip(" ,")
+    return [name.strip() for name in line.split(",")]

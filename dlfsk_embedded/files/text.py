@@ -2,7 +2,6 @@
 
 import codecs
 import re
-from collections.abc import Iterator
 
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike, open_input
@@ -28,7 +27,6 @@ _PLAIN_FORMS = {
     "\N{LEFT DOUBLE QUOTATION MARK}": '"',
     "\N{RIGHT DOUBLE QUOTATION MARK}": '"',
 }
-_COMMENT = re.compile(r"/\*[^\n]{0,200}?\*/|(?:#|//|^[ \t]*%).*", re.MULTILINE)
 
 
 def read_text(path: PathLike, limit_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -61,13 +59,6 @@ def _encoding(data: bytes) -> str:
     if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
         return "utf-16-le" if data[0] else "utf-16-be"
     return "utf-8"
-
-
-def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The numbered lines of a list or table that hold more than comments and separators."""
-    for number, line in enumerate(re.finditer(r"^.*", _COMMENT.sub(" ", text), re.MULTILINE), 1):
-        if line[0].strip(" \t,;|\"'[](){}"):
-            yield number, line[0].strip(" ")
 
 
 def quote(text: str) -> str:

@@ -68,7 +68,7 @@ def write_wav_header(file: IO[bytes], length: int, channels: int, rate: int) -> 
 
 def _chunks_before_data(file: IO[bytes], path: Path) -> tuple[dict[bytes, bytes], int]:
     """How each chunk begins, and the stated size of the data, at which the file is left."""
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     for _ in range(_MAX_CHUNKS):
         if len(header := file.read(8)) < 8:
             break

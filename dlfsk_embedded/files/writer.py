@@ -1,5 +1,6 @@
 """Writing a recording in any format, in pieces, whole or not at all."""
 
+import hashlib
 import tarfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -119,13 +120,24 @@ class RecordingWriter:
         self._file.seek(0)
         self._write_header()
 
+
+class _SigMF(RecordingWriter):
+    def __init__(self, file: IO[bytes], config: Config) -> None:
+        super().__init__(file, config, "sigmf")
+        self._digest = hashlib.sha512()
+
+    def _write_piece(self, samples: Samples) -> None:
+        super()._write_piece(samples)
+        self._digest.update(samples.astype("<i2", copy=False).data)
+
     def _metadata(self) -> bytes:
-        return format_metadata(self._config, self._length, self._symbols, self._frames, self._clean)
+        sent = (self._symbols, self._frames, self._clean)
+        return format_metadata(self._config, self._length, self._digest.hexdigest(), *sent)
 
 
-class _Pair(RecordingWriter):
+class _Pair(_SigMF):
     def __init__(self, meta: IO[bytes], data: IO[bytes], config: Config) -> None:
-        super().__init__(data, config, "sigmf")
+        super().__init__(data, config)
         self._meta = meta
 
     def _finish(self) -> None:
@@ -133,11 +145,11 @@ class _Pair(RecordingWriter):
         self._meta.flush()  # A full disk has to show before either file replaces an old one.
 
 
-class _Archive(RecordingWriter):
+class _Archive(_SigMF):
     """A tar file put together by hand, because tarfile needs each size beforehand."""
 
     def __init__(self, file: IO[bytes], config: Config, name: str) -> None:
-        super().__init__(file, config, "sigmf")
+        super().__init__(file, config)
         self._name = name
 
     def _member_header(self, kind: str, size: int) -> bytes:
