@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 
 
 class Buffer(Protocol):
-    """Memory on the machine, aligned to 8 bytes and held until this object is dropped."""
+    """Memory on the machine, held until this object is dropped."""
 
-    address: int
+    @property
+    def address(self) -> int: ...
 
     def read(self) -> NDArray[Any]:
         """What it holds now, in the type and shape of the array that it was made from."""

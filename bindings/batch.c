@@ -1,0 +1,80 @@
+#include "batch.h"
+#include "fixed.h"
+
+int32_t batch_frames(dlfsk_framer *framer, const uint8_t *symbols, int32_t count,
+                     dlfsk_frame *frames)
+{
+    int32_t written = 0;
+    for (int32_t at = 0; at < count;) {
+        const int32_t used = dlfsk_framer_push(framer, symbols + at, count - at);
+        if (used < 0)
+            return used;
+        at += used;
+        written += dlfsk_framer_result(framer, frames + written);
+    }
+    return written;
+}
+
+void batch_payload(const dlfsk_receiver *receiver, uint8_t *payload, int32_t bytes)
+{
+    const uint8_t *received = dlfsk_receiver_payload(receiver);
+    for (int32_t n = 0; n < bytes; n++)
+        payload[n] = received[n];
+}
+
+/* Queues up to the next frame's end, as far as there is room. */
+static int32_t queue_symbols(dlfsk_search *search, batch_counts *counts, const uint8_t *symbols,
+                             const int32_t *frame_ends)
+{
+    const bool ends = counts->frame_ends_used < counts->frame_ends;
+    const int32_t left =
+        (ends ? frame_ends[counts->frame_ends_used] : counts->symbols) - counts->symbols_used;
+    const int32_t count = min32(left, dlfsk_search_room(search));
+    const bool ends_frame = ends && count == left;
+    if (dlfsk_search_queue(search, symbols + counts->symbols_used, count, ends_frame) != DLFSK_OK)
+        return 0;
+    counts->symbols_used += count;
+    counts->frame_ends_used += ends_frame;
+    counts->covered += count * search->plan->waveform.samples_per_subpulse;
+    return count;
+}
+
+static void keep_map(const dlfsk_search *search, int32_t frame, dlfsk_cell *maps)
+{
+    const int32_t cells = search->plan->delays * search->plan->doppler_bins;
+    const dlfsk_cell *map = dlfsk_search_map(search);
+    for (int32_t n = 0; n < cells; n++)
+        maps[(ptrdiff_t)frame * cells + n] = map[n];
+}
+
+void batch_search(dlfsk_search *search, dlfsk_canceller *canceller, batch_counts *counts,
+                  const uint8_t *symbols, const int32_t *frame_ends, dlfsk_iq *samples,
+                  batch_result *results, dlfsk_target *targets, dlfsk_cell *maps)
+{
+    for (bool moved = true; moved;) {
+        const int32_t room = dlfsk_search_room(search), at = counts->samples_used;
+        const int32_t queued = queue_symbols(search, counts, symbols, frame_ends);
+        dlfsk_iq *from = samples ? samples + at : NULL;
+        int32_t count = counts->samples - at;
+        /* The canceller would take a symbol that is still to be queued for silence. */
+        if (canceller && counts->symbols_used < counts->symbols)
+            count = max32(min32(count, counts->covered - at), 0);
+        counts->samples_used += canceller ? dlfsk_canceller_push(canceller, search, from, count)
+                                          : dlfsk_search_push(search, from, count);
+        moved = queued > 0 || counts->samples_used > at || dlfsk_search_room(search) > room;
+
+        batch_result *result = results + counts->frames;
+        if (!dlfsk_search_result(search, &result->frame))
+            continue;
+        (void)dlfsk_search_peak(search, &result->peak);
+        if (counts->max_targets)
+            result->targets = dlfsk_search_detect(
+                search, targets + (ptrdiff_t)counts->frames * counts->max_targets,
+                counts->max_targets);
+        if (maps)
+            keep_map(search, counts->frames, maps);
+        if (canceller)
+            dlfsk_canceller_learn(canceller, search);
+        counts->frames++;
+    }
+}

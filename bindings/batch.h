@@ -1,0 +1,31 @@
+/* The loops that firmware would write around the core, so that Python needs one call per chunk. */
+#ifndef BATCH_H
+#define BATCH_H
+
+#include "dlfsk.h"
+
+/* Returns how many frames it wrote. */
+int32_t batch_frames(dlfsk_framer *framer, const uint8_t *symbols, int32_t count,
+                     dlfsk_frame *frames);
+
+void batch_payload(const dlfsk_receiver *receiver, uint8_t *payload, int32_t bytes);
+
+typedef struct {
+    int32_t symbols, frame_ends, samples; /* how many there are */
+    int32_t max_targets;                  /* 0 to find the peak alone */
+    int32_t covered; /* how many of the samples the symbols queued so far account for */
+    int32_t symbols_used, frame_ends_used, samples_used, frames; /* results */
+} batch_counts;
+
+typedef struct {
+    dlfsk_searched frame;
+    dlfsk_target peak;
+    int32_t targets;
+} batch_result;
+
+/* `frame_ends` counts from `symbols`. The canceller, the samples and `maps` may be NULL. */
+void batch_search(dlfsk_search *search, dlfsk_canceller *canceller, batch_counts *counts,
+                  const uint8_t *symbols, const int32_t *frame_ends, dlfsk_iq *samples,
+                  batch_result *results, dlfsk_target *targets, dlfsk_cell *maps);
+
+#endif

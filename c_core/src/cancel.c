@@ -1,0 +1,141 @@
+/* Leakage is the sent waveform through a short filter. Each frame's zero-Doppler row is what the
+ * taps have left of it, blurred by the waveform's own correlation; solving for that rest improves
+ * the taps. */
+#include "refine.h"
+
+/* Gauss-Seidel sweeps. Few of them, and a ridge of 1/64, keep noise out of the unused band. */
+#define SWEEPS 16
+#define RIDGE_SHIFT 6
+
+/* Rounds the taps to 16 bits, reversed and conjugated for the kernel, so that no sum passes 2^30.
+ */
+static void make_filter(dlfsk_canceller *canceller)
+{
+    const int32_t taps = canceller->plan->taps;
+    const dlfsk_cell *h = canceller->taps_q8;
+    uint32_t largest = 0;
+    uint64_t total = 0;
+    for (int32_t t = 0; t < taps; t++) {
+        largest |= (uint32_t)(abs32(h[t].i) | abs32(h[t].q));
+        total += (uint32_t)(abs32(h[t].i) + abs32(h[t].q));
+    }
+    const int32_t shift = max32(shift_to_fit(largest, 14), shift_to_fit(total, 18));
+    for (int32_t t = 0; t < taps; t++)
+        pair_store_aligned(canceller->filter + (taps - 1 - t),
+                           pair_of(round_shift(h[t].i, shift), -round_shift(h[t].q, shift)));
+    canceller->filter_shift = shift;
+}
+
+dlfsk_status dlfsk_canceller_init(dlfsk_canceller *canceller, const dlfsk_canceller_plan *plan,
+                                  void *memory, size_t bytes)
+{
+    if (!memory_holds(memory, bytes, plan->memory_bytes))
+        return DLFSK_ERROR_MEMORY;
+    canceller->plan = plan;
+    canceller->taps_q8 = take_words(&memory, 2 * plan->taps);
+    canceller->update_q8 = take_words(&memory, 2 * plan->taps);
+    canceller->row_q8 = take_words(&memory, 2 * plan->taps);
+    canceller->filter = take_words(&memory, plan->taps);
+    canceller->sent = memory;
+    for (int32_t t = 0; t < plan->taps; t++)
+        canceller->taps_q8[t] = (dlfsk_cell){0, 0};
+    make_filter(canceller);
+    return DLFSK_OK;
+}
+
+/* Samples `first` to `end` - 1 of the queued waveform, with silence on either side. */
+static void replay(const dlfsk_search *search, int32_t first, int32_t end, dlfsk_iq *sent)
+{
+    const dlfsk_modulator_plan modulator = {search->plan->waveform, search->plan->turn_table};
+    const int32_t queued =
+        (search->queue_tail - search->queue_head) * modulator.waveform.samples_per_subpulse;
+    const int32_t from = max32(first, 0), count = min32(end, queued) - from;
+    if (count < end - first)
+        for (int32_t n = 0; n < end - first; n++)
+            pair_store_aligned(sent + n, pair_of(0, 0));
+    if (count > 0)
+        (void)dlfsk_modulate(&modulator, search->symbols + search->queue_head, from, count,
+                             sent + (from - first));
+}
+
+/* These samples come next in the search's window. The taps lie within its delays, so the symbols
+ * that they reach back to are still queued. */
+static void clean(const dlfsk_canceller *canceller, const dlfsk_search *search, dlfsk_iq *x,
+                  int32_t count)
+{
+    const int32_t taps = canceller->plan->taps, at = search->window.held;
+    const int32_t shift = search->plan->turn_bits + 8 - canceller->filter_shift;
+    replay(search, at - taps + 1, at + count, canceller->sent);
+    for (int32_t n = 0; n < count; n++) {
+        dlfsk_cell leakage = {0, 0};
+        dlfsk_kernel_correlate(&leakage, canceller->sent + n, canceller->filter, taps);
+        x[n].i = saturate16(x[n].i - round_shift(leakage.i, shift));
+        x[n].q = saturate16(x[n].q - round_shift(leakage.q, shift));
+    }
+}
+
+int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, dlfsk_iq *samples,
+                             int32_t count)
+{
+    const dlfsk_window *window = &search->window;
+    int32_t used = 0;
+    if (!samples || count < 0)
+        return dlfsk_search_push(search, NULL, count);
+    /* An empty push lets the search put in the silence before a negative first delay. */
+    (void)dlfsk_search_push(search, samples, 0);
+    while (used < count && !search->ready && search->queue_head < search->queue_tail) {
+        const int32_t wanted = window->gap > 0 ? window->gap
+                                               : min32(window->length - window->held,
+                                                       search->plan->waveform.samples_per_subpulse);
+        const int32_t run = min32(wanted, count - used);
+        if (window->gap == 0)
+            clean(canceller, search, samples + used, run);
+        used += dlfsk_search_push(search, samples + used, run);
+    }
+    return used;
+}
+
+/* Makes equation t of (R + ridge) update = row hold. */
+static void relax(const dlfsk_canceller_plan *plan, dlfsk_cell *update_q8, int32_t t,
+                  dlfsk_cell row_q8)
+{
+    int64_t i = 0, q = 0;
+    for (int32_t u = 0; u < plan->taps; u++) {
+        const dlfsk_iq r = plan->correlation_q14[abs32(t - u)];
+        const int32_t r_q = u <= t ? r.q : -r.q;
+        i += (int64_t)update_q8[u].i * r.i - (int64_t)update_q8[u].q * r_q;
+        q += (int64_t)update_q8[u].q * r.i + (int64_t)update_q8[u].i * r_q;
+    }
+    dlfsk_cell *x = &update_q8[t];
+    x->i = clamp(x->i - (x->i >> RIDGE_SHIFT) + row_q8.i - (i >> 14), AMPLITUDE_LIMIT_Q8);
+    x->q = clamp(x->q - (x->q >> RIDGE_SHIFT) + row_q8.q - (q >> 14), AMPLITUDE_LIMIT_Q8);
+}
+
+void dlfsk_canceller_learn(dlfsk_canceller *canceller, const dlfsk_search *search)
+{
+    const dlfsk_waveform *waveform = &search->plan->waveform;
+    const int32_t taps = canceller->plan->taps, subpulses = search->frame.subpulses;
+    const dlfsk_cell *row = search->map + search->plan->doppler_bins / 2 * search->plan->delays;
+    dlfsk_cell *h = canceller->taps_q8, *update_q8 = canceller->update_q8;
+    dlfsk_cell *row_q8 = canceller->row_q8;
+    if (!search->ready || search->frame.lost_samples)
+        return;
+    for (int32_t t = 0; t < taps; t++) {
+        row_q8[t].i = amplitude_q8(search, row[t].i, 0);
+        row_q8[t].q = amplitude_q8(search, row[t].q, 0);
+        update_q8[t] = (dlfsk_cell){0, 0};
+    }
+    for (int sweep = 0; sweep < SWEEPS; sweep++)
+        for (int32_t t = 0; t < taps; t++)
+            relax(canceller->plan, update_q8, t, row_q8[t]);
+    /* One frame's correlation differs from the mean, the more so the more range cells the taps span
+     * for its length. This share of the update leaves the least behind. */
+    const int32_t cells =
+        taps * waveform->tones * waveform->tone_spacing / waveform->samples_per_subpulse;
+    const int32_t share_q6 = max32(64 * subpulses / (subpulses + cells), 1);
+    for (int32_t t = 0; t < taps; t++) {
+        h[t].i = clamp(h[t].i + round_shift(update_q8[t].i * share_q6, 6), AMPLITUDE_LIMIT_Q8);
+        h[t].q = clamp(h[t].q + round_shift(update_q8[t].q * share_q6, 6), AMPLITUDE_LIMIT_Q8);
+    }
+    make_filter(canceller);
+}

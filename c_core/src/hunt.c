@@ -1,0 +1,143 @@
+/* Hunting takes one spectrum per subpulse. The preamble opens with tones that are each sent twice,
+ * so whatever the timing, every second window holds one tone alone. The steps between those tones
+ * do not depend on the carrier error, and each one that matches is a vote. */
+#include "demodulator.h"
+#include "kernels.h"
+#include "sync.h"
+
+#define DC_WINDOWS 16 /* the time constant of the DC estimate */
+#define DC_RUN 8      /* longer than any run of one tone in a preamble */
+
+void dlfsk_hunt_start(dlfsk_receiver *receiver)
+{
+    for (int32_t n = 0; n < 2 * receiver->plan->packet.hunt_tones; n++)
+        receiver->peaks_q32[n] = 0;
+    receiver->symbol = receiver->votes[0] = receiver->votes[1] = 0;
+}
+
+DLFSK_INLINE bool within(uint32_t difference_q32, uint32_t tolerance_q32)
+{
+    return (uint32_t)(difference_q32 + tolerance_q32) <= 2 * tolerance_q32;
+}
+
+/* The strongest frequency, between bins by Jacobsen's estimator. */
+static uint32_t peak_frequency_q32(const dlfsk_receiver_plan *plan, const dlfsk_iq *x,
+                                   dlfsk_iq *bins)
+{
+    const dlfsk_demodulator_plan *band = &plan->band;
+    const int32_t bin = dlfsk_strongest_tone(band, x, bins), last = band->waveform.tones - 1;
+    const dlfsk_iq peak = bins[band->positions[bin]];
+    const dlfsk_iq below = bins[band->positions[bin > 0 ? bin - 1 : last]];
+    const dlfsk_iq above = bins[band->positions[bin < last ? bin + 1 : 0]];
+    const pair slope =
+        pair_of(((int32_t)below.i - above.i) >> 3, ((int32_t)below.q - above.q) >> 3);
+    const pair curve = pair_of((2 * (int32_t)peak.i - below.i - above.i) >> 3,
+                               (2 * (int32_t)peak.q - below.q - above.q) >> 3);
+    const int32_t part_q8 =
+        clamp(pair_dot(0, slope, curve) / ((int32_t)(pair_power(curve) >> 8) + 1), 128);
+    return (uint32_t)(band->waveform.first_tone + bin) * plan->bin_q32 +
+           (uint32_t)part_q8 * (plan->bin_q32 >> 8);
+}
+
+static int16_t follow_mean(int32_t *mean_sum_q4, int32_t sum, int32_t windows, int32_t period)
+{
+    *mean_sum_q4 += (16 * sum - *mean_sum_q4) / windows;
+    return saturate16(round_shift(*mean_sum_q4 / period, 4));
+}
+
+/* A tone near 0 Hz must not pass for DC, so a window that peaks there is left out, until there have
+ * been too many in a row for a signal. */
+static void follow_dc(dlfsk_receiver *receiver, dlfsk_cell sum, uint32_t peak_q32)
+{
+    const int32_t period = receiver->plan->tones.waveform.samples_per_subpulse;
+    if (receiver->dc_windows > 0 && within(peak_q32, receiver->plan->bin_q32 / 4 * 3)) {
+        if (++receiver->dc_run < DC_RUN)
+            return;
+        receiver->dc_windows = 0;
+    }
+    const int32_t windows = receiver->dc_windows = min32(receiver->dc_windows + 1, DC_WINDOWS);
+    receiver->dc_run = 0;
+    receiver->dc.i = follow_mean(&receiver->dc_sum_i_q4, sum.i, windows, period);
+    receiver->dc.q = follow_mean(&receiver->dc_sum_q_q4, sum.q, windows, period);
+}
+
+/* The carrier error that hunt tone n implies, if the last one filled the window `age` back. */
+DLFSK_INLINE uint32_t implied_offset_q32(const dlfsk_receiver *receiver, int32_t n, int32_t age)
+{
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const int32_t ring = 2 * plan->packet.hunt_tones, at = receiver->newest_peak + 2 * n + 2 - age;
+    const int32_t cycles = plan->tones.waveform.first_tone +
+                           plan->packet.preamble[2 * n] * plan->tones.waveform.tone_spacing;
+    return receiver->peaks_q32[at < ring ? at : at - ring] - (uint32_t)cycles * plan->bin_q32;
+}
+
+DLFSK_INLINE bool offsets_agree(const dlfsk_receiver_plan *plan, uint32_t a_q32, uint32_t b_q32)
+{
+    return within(a_q32 - b_q32, plan->bin_q32 / 16 * 7);
+}
+
+static int32_t count_votes(const dlfsk_receiver *receiver)
+{
+    uint32_t previous_q32 = implied_offset_q32(receiver, 0, 0);
+    int32_t votes = 0;
+    for (int32_t n = 1; n < receiver->plan->packet.hunt_tones; n++) {
+        const uint32_t offset_q32 = implied_offset_q32(receiver, n, 0);
+        votes += offsets_agree(receiver->plan, offset_q32, previous_q32);
+        previous_q32 = offset_q32;
+    }
+    return votes;
+}
+
+/* The offset of the majority, by Boyer and Moore's vote. Tracking removes its noise. */
+static uint32_t majority_offset_q32(const dlfsk_receiver *receiver, int32_t age)
+{
+    uint32_t leader_q32 = 0;
+    int32_t lead = 0;
+    for (int32_t n = 0; n < receiver->plan->packet.hunt_tones; n++) {
+        const uint32_t offset_q32 = implied_offset_q32(receiver, n, age);
+        if (lead == 0)
+            leader_q32 = offset_q32;
+        lead += offsets_agree(receiver->plan, offset_q32, leader_q32) ? 1 : -1;
+    }
+    return leader_q32;
+}
+
+/* The votes of the last three windows centre on the middle of the last doubled tone. */
+static int32_t lock(dlfsk_receiver *receiver, int32_t votes)
+{
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const int32_t period = plan->tones.waveform.samples_per_subpulse;
+    const int32_t chance = plan->votes_needed / 2;
+    const int32_t early = max32(receiver->votes[1] - chance, 0), late = max32(votes - chance, 0);
+    const int32_t total = early + (receiver->votes[0] - chance) + late;
+    receiver->offset_q32 = majority_offset_q32(receiver, votes > receiver->votes[0] ? 0 : 1);
+    receiver->timing_q12 = 0;
+    receiver->symbol = 2 * plan->packet.hunt_tones + 1;
+    return (period * (3 * total + 2 * (late - early)) + total) / (2 * total) - plan->gate_samples;
+}
+
+int32_t dlfsk_hunt(dlfsk_receiver *receiver, const dlfsk_iq *x)
+{
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const int32_t period = plan->tones.waveform.samples_per_subpulse;
+    const pair dc = pair_load(&receiver->dc), one = pair_of(1, 0);
+    dlfsk_iq *corrected = receiver->corrected;
+    dlfsk_cell sum = {0, 0};
+    for (int32_t n = 0; n < period; n++) {
+        const pair sample = pair_load(x + n);
+        sum = pair_mix(sum, sample, one);
+        pair_store_aligned(corrected + n, pair_sub_saturating(sample, dc));
+    }
+    const uint32_t peak_q32 = peak_frequency_q32(plan, corrected, receiver->bins);
+    follow_dc(receiver, sum, peak_q32);
+    if (++receiver->newest_peak == 2 * plan->packet.hunt_tones)
+        receiver->newest_peak = 0;
+    receiver->peaks_q32[receiver->newest_peak] = peak_q32;
+
+    const int32_t votes = count_votes(receiver);
+    if (receiver->votes[0] >= plan->votes_needed)
+        return lock(receiver, votes);
+    receiver->votes[1] = receiver->votes[0];
+    receiver->votes[0] = votes;
+    return period;
+}

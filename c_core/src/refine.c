@@ -1,0 +1,170 @@
+/* Near an echo, the map is a sinc along each axis, times a phase that turns evenly. With that turn
+ * removed, a least-squares fit of the sinc to the complex cells comes close to the Cramer-Rao
+ * bound, where a parabola through three magnitudes does not. Delay is fitted first, then Doppler.
+ */
+#include "refine.h"
+#include "phasor.h"
+
+#define DELAY_REACH 8
+#define DOPPLER_REACH 2
+
+/* Evenly spaced cells along one axis: points `first` to `last`, with point 0 at the peak. */
+typedef struct {
+    int32_t stride, first, last;
+    int32_t lobes_q16; /* between points; the sinc has a null at 1 */
+    uint32_t turn_q32; /* of the phase, per cell */
+    dlfsk_iq points[2 * DELAY_REACH + 1];
+} line;
+
+typedef struct {
+    dlfsk_cell sum; /* of weight * point */
+    int32_t norm;   /* the sum of weight^2 */
+} match;
+
+/* Points are about a quarter of a lobe apart or more, and lie evenly about the peak, since a lobe
+ * that is not quite a sinc would otherwise pull it to one side. */
+static void lay_line(line *axis, int32_t peak, int32_t cells, int32_t cell_lobes_q16, int32_t reach)
+{
+    const int32_t room = min32(peak, cells - 1 - peak);
+    axis->stride = max32(min32(POW2(14) / cell_lobes_q16, room), 1);
+    axis->lobes_q16 = axis->stride * cell_lobes_q16;
+    reach = room ? min32(room / axis->stride, reach) : 2;
+    axis->first = -min32(reach, peak);
+    axis->last = min32(reach, cells - 1 - peak);
+}
+
+static int32_t sinc_q12(int32_t lobes_q16)
+{
+    const int32_t x_q16 = abs32(lobes_q16);
+    if (x_q16 < POW2(13)) /* 1 - (pi x)^2 / 6, where the quotient would be coarse */
+        return 4096 - round_shift(((x_q16 * x_q16) >> 12) * 1684, 18);
+    return dlfsk_fine_phasor((uint32_t)x_q16 << 15).q * (int32_t)2608 / x_q16; /* 2^13 / pi */
+}
+
+/* 17 weights of 12 bits on points of 14.5 bits stay within 31. */
+static match match_at(const line *axis, int32_t place_q12)
+{
+    const int32_t place_lobes_q16 = (place_q12 * axis->lobes_q16) >> 12;
+    match found = {{0, 0}, 0};
+    for (int32_t n = axis->first; n <= axis->last; n++) {
+        const int32_t weight_q12 = sinc_q12(n * axis->lobes_q16 - place_lobes_q16);
+        found.sum.i += weight_q12 * axis->points[DELAY_REACH + n].i;
+        found.sum.q += weight_q12 * axis->points[DELAY_REACH + n].q;
+        found.norm += weight_q12 * weight_q12;
+    }
+    return found;
+}
+
+/* The power that a sinc at this place explains. */
+static int64_t score(const line *axis, int32_t place_q12)
+{
+    const match found = match_at(axis, place_q12);
+    const int64_t i = found.sum.i >> 4, q = found.sum.q >> 4;
+    return (i * i + q * q) / (found.norm >> 6);
+}
+
+/* Two parabolas, wide and then narrow. The result is within 5/8 of a point of the peak. */
+static int32_t best_place_q12(const line *axis)
+{
+    int32_t place_q12 = 0;
+    if (axis->first == axis->last)
+        return 0;
+    for (int32_t step_q12 = 2048; step_q12 >= 512; step_q12 /= 4) {
+        const int64_t below = score(axis, place_q12 - step_q12);
+        const int64_t above = score(axis, place_q12 + step_q12);
+        const int64_t curve = 2 * score(axis, place_q12) - below - above;
+        place_q12 += clamp((above - below) * (step_q12 / 2) / (curve > 0 ? curve : 1), step_q12);
+    }
+    return place_q12;
+}
+
+/* A sinc's height at this place, at most 16 bits. */
+static dlfsk_iq height_at(const line *axis, int32_t place_q12)
+{
+    const match found = match_at(axis, place_q12);
+    const int32_t norm_q12 = found.norm >> 12;
+    return (dlfsk_iq){saturate16(found.sum.i / norm_q12), saturate16(found.sum.q / norm_q12)};
+}
+
+/* value * exp(j 2 pi phase) / 2^halvings */
+static dlfsk_iq turned(pair value, uint32_t phase_q32, int32_t halvings)
+{
+    const dlfsk_iq w = dlfsk_fine_phasor(phase_q32);
+    const dlfsk_cell half = {POW2(14 + halvings), POW2(14 + halvings)};
+    dlfsk_iq out;
+    pair_store(&out, pair_narrow(pair_turn(half, value, pair_load(&w)), 15 + halvings));
+    return out;
+}
+
+/* The cells of one row, with the band's centre brought to 0 Hz. */
+static void load_row(line *delay, const dlfsk_search *search, int32_t index)
+{
+    for (int32_t n = delay->first; n <= delay->last; n++) {
+        const int32_t cells = n * delay->stride;
+        delay->points[DELAY_REACH + n] =
+            turned(pair_narrow(search->map[index + cells], search->cell_shift),
+                   (uint32_t)-cells * delay->turn_q32, 0);
+    }
+}
+
+void dlfsk_refine(const dlfsk_search *search, int32_t index, dlfsk_target *target)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const dlfsk_waveform *waveform = &plan->waveform;
+    const int32_t bin = index / plan->delays, cell = index % plan->delays;
+    const int32_t samples = frame_samples(search);
+    const int32_t band = waveform->tones * waveform->tone_spacing;
+    const int32_t twice_centre = 2 * waveform->first_tone + band - waveform->tone_spacing;
+    line delay, doppler;
+
+    lay_line(&delay, cell, plan->delays, band * POW2(16) / waveform->samples_per_subpulse,
+             DELAY_REACH);
+    delay.turn_q32 = (uint32_t)twice_centre * (plan->bin_q32 / 2);
+    load_row(&delay, search, index);
+    const int32_t delay_place_q12 = best_place_q12(&delay);
+
+    /* The map's phase refers to the frame's start. Referred to its centre, the sinc is real. */
+    const uint64_t bin_lobes_q16 = ((plan->doppler_step_q48 >> 16) * (uint32_t)samples) >> 16;
+    lay_line(&doppler, bin, plan->doppler_bins, max32(clamp((int64_t)bin_lobes_q16, POW2(16)), 1),
+             DOPPLER_REACH);
+    doppler.turn_q32 = (uint32_t)((plan->doppler_step_q48 * (uint32_t)(samples - 1)) >> 17);
+    const int32_t signed_bin = bin - plan->doppler_bins / 2;
+    for (int32_t n = doppler.first; n <= doppler.last; n++) {
+        const int32_t bins = n * doppler.stride;
+        load_row(&delay, search, index + bins * plan->delays);
+        const dlfsk_iq height = height_at(&delay, delay_place_q12);
+        doppler.points[DELAY_REACH + n] =
+            turned(pair_load(&height), (uint32_t)(signed_bin + bins) * doppler.turn_q32, 1);
+    }
+    const int32_t doppler_place_q12 = best_place_q12(&doppler);
+
+    const int32_t cells_q12 = delay_place_q12 * delay.stride;
+    const int64_t bins_q12 = signed_bin * (int32_t)4096 + doppler_place_q12 * doppler.stride;
+    const int64_t turns_q32 = ((int64_t)cells_q12 * twice_centre * (plan->bin_q32 / 2)) >> 12;
+    const dlfsk_iq height = height_at(&doppler, doppler_place_q12);
+    const dlfsk_iq echo = turned(pair_load(&height), (uint32_t)turns_q32, 1);
+    target->delay_q16 = (plan->first_delay + cell) * POW2(16) + cells_q12 * 16;
+    target->doppler_q32 =
+        clamp((bins_q12 * (int64_t)(plan->doppler_step_q48 >> 6)) >> 22, INT32_MAX);
+    target->amplitude_i_q8 = amplitude_q8(search, echo.i, search->cell_shift + 2);
+    target->amplitude_q_q8 = amplitude_q8(search, echo.q, search->cell_shift + 2);
+    set_noise_power(target, mean_power_q16(search->frame.energy, samples), 6);
+}
+
+bool dlfsk_search_peak(const dlfsk_search *search, dlfsk_target *peak)
+{
+    const int32_t cells = search->plan->delays * search->plan->doppler_bins;
+    int32_t best = 0;
+    uint32_t most = 0;
+    if (!search->ready)
+        return false;
+    for (int32_t index = 0; index < cells; index++) {
+        const uint32_t power = cell_power(search, index);
+        if (power > most) {
+            most = power;
+            best = index;
+        }
+    }
+    dlfsk_refine(search, best, peak);
+    return true;
+}

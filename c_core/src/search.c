@@ -1,0 +1,263 @@
+/* The map is C(f, d) = sum of r[n + d] conj(s[n]) exp(-j 2 pi f n) over the frame, built in steps:
+ *
+ *   subpulse  One tone, so its correlation at each delay follows from the one before.
+ *   block     Doppler turns little in a few subpulses, so they are summed first. Where it turns
+ *             much in one subpulse, a block is a slice of it.
+ *   batch     Bins +f and -f share their products. Until the frame ends, row +f holds the sum
+ *             weighted by the cosine, and row -f the sum weighted by the sine.
+ *
+ * A subpulse is taken once its echo has arrived at every delay, so frames never overlap in the map.
+ * The whole frame shares one scale, which follows its loudest subpulse. */
+#include "kernels.h"
+#include "phasor.h"
+#include "window.h"
+
+dlfsk_status dlfsk_search_init(dlfsk_search *search, const dlfsk_search_plan *plan, void *memory,
+                               size_t bytes)
+{
+    const int32_t period = plan->waveform.samples_per_subpulse, delays = plan->delays;
+    if (!memory_holds(memory, bytes, plan->memory_bytes))
+        return DLFSK_ERROR_MEMORY;
+    const size_t spare_symbols = (bytes - (size_t)plan->memory_bytes) / 2;
+    *search = (dlfsk_search){
+        .plan = plan,
+        .window = {.length = period + delays - 1, .gap = plan->first_delay},
+        .queue_capacity =
+            plan->queue_symbols + (int32_t)(spare_symbols < 32767 ? spare_symbols : 32767),
+    };
+    search->map = take_words(&memory, 2 * delays * plan->doppler_bins);
+    search->block = take_words(&memory, 2 * delays);
+    search->batch = take_words(&memory, BATCH_BLOCKS * delays);
+    search->window.buffer = take_words(&memory, search->window.length);
+    search->mix_row = search->turn_row = take_words(&memory, period);
+    if (plan->turn_table != plan->mix_table)
+        search->turn_row = take_words(&memory, period);
+    search->symbols = memory;
+    search->frame_ends = search->symbols + search->queue_capacity;
+    for (int32_t n = 0; n < 2 * BATCH_BLOCKS * delays; n++)
+        search->batch[n] = 0;
+    return DLFSK_OK;
+}
+
+int32_t dlfsk_search_room(const dlfsk_search *search)
+{
+    return search->queue_capacity - (search->queue_tail - search->queue_head);
+}
+
+dlfsk_status dlfsk_search_queue(dlfsk_search *search, const uint8_t *symbols, int32_t count,
+                                bool ends_frame)
+{
+    uint8_t *queue = search->symbols, *ends = search->frame_ends;
+    int32_t tail = search->queue_tail;
+    if (count > dlfsk_search_room(search))
+        return DLFSK_ERROR_QUEUE_FULL;
+    if (count < (ends_frame ? 1 : 0) ||
+        count > search->plan->max_subpulses - search->queued_subpulses)
+        return DLFSK_ERROR_ARGUMENT;
+    if (!symbols_below(symbols, count, search->plan->waveform.tones))
+        return DLFSK_ERROR_SYMBOL;
+    if (count > search->queue_capacity - tail) {
+        const int32_t head = search->queue_head;
+        tail -= head;
+        for (int32_t n = 0; n < tail; n++) {
+            queue[n] = queue[head + n];
+            ends[n] = ends[head + n];
+        }
+        search->queue_head = 0;
+    }
+    for (int32_t n = 0; n < count; n++) {
+        queue[tail + n] = symbols[n];
+        ends[tail + n] = 0;
+    }
+    search->queue_tail = tail + count;
+    search->queued_subpulses = ends_frame ? 0 : search->queued_subpulses + count;
+    if (ends_frame)
+        ends[tail + count - 1] = 1;
+    return DLFSK_OK;
+}
+
+/* The block lies behind the map, and shares its fate. */
+static int32_t map_and_block_cells(const dlfsk_search_plan *plan)
+{
+    return plan->delays * (plan->doppler_bins + 1);
+}
+
+/* Adds the batch to the map. Its unused columns get the weight 0. */
+static void flush_batch(dlfsk_search *search)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const int32_t delays = plan->delays, drop = 15 - plan->weight_bits;
+    dlfsk_cell *centre = search->map + plan->doppler_bins / 2 * delays;
+    dlfsk_iq weights[BATCH_BLOCKS] = {{0, 0}};
+    for (int32_t bin = 0; bin <= plan->doppler_bins / 2; bin++) {
+        for (int32_t n = 0; n < search->batch_fill; n++) {
+            const dlfsk_iq *turn = phasor((uint32_t)bin * search->batch_phase_q32[n]);
+            weights[n].i = fit16(round_shift(turn->i, drop));
+            weights[n].q = fit16(round_shift(turn->q, drop));
+        }
+        /* Bin 0 has no sine row: its zeros go to the block. */
+        dlfsk_kernel_doppler(centre + bin * delays, bin ? centre - bin * delays : search->block,
+                             search->batch, delays, weights);
+    }
+    search->batch_fill = 0;
+}
+
+/* The block covers samples `first` to `end` - 1 of the frame as sent. */
+static void close_block(dlfsk_search *search, int32_t first, int32_t end)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    dlfsk_kernel_store_block(search->batch + search->batch_fill, search->block, plan->delays,
+                             15 + plan->turn_bits - plan->block_bits);
+    search->batch_phase_q32[search->batch_fill] =
+        (uint32_t)((plan->doppler_step_q48 * (uint32_t)(first + end - 1)) >> 17);
+    search->block_fill = 0;
+    if (++search->batch_fill == BATCH_BLOCKS)
+        flush_batch(search);
+}
+
+static void follow_level(dlfsk_search *search, uint64_t energy)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    if (energy <= search->loudest)
+        return;
+    const int32_t shift =
+        correlation_shift(energy, plan->waveform.samples_per_subpulse, plan->mix_bits);
+    const int32_t rise = shift - search->shift;
+    search->loudest = energy;
+    search->shift = shift;
+    if (rise == 0 || search->frame.subpulses == 0)
+        return;
+    flush_batch(search);
+    dlfsk_cell *cell = search->map;
+    for (const dlfsk_cell *end = cell + map_and_block_cells(plan); cell != end; cell++)
+        *cell = (dlfsk_cell){cell->i >> rise, cell->q >> rise};
+}
+
+static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
+{
+    const int32_t period = search->plan->waveform.samples_per_subpulse;
+    dlfsk_cell *cell = search->map;
+    for (const dlfsk_cell *end = cell + map_and_block_cells(search->plan); cell != end; cell++)
+        cell->i = cell->q = 0;
+    search->loudest = 0;
+    search->shift = 0;
+    /* Later windows add only their newest samples to the level, so the older ones count here. */
+    for (int32_t end = search->plan->delays - 1; end > 0; end -= period)
+        follow_level(search, dlfsk_kernel_energy(x + max32(end - period, 0), min32(end, period)));
+}
+
+static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_before)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const int32_t half = POW2(search->shift) >> 1;
+    const pair unit = pair_of(POW2(plan->turn_bits), 0);
+    for (int32_t slice = 0, first = 0; slice < plan->slices; slice++) {
+        const int32_t end = plan->waveform.samples_per_subpulse * (slice + 1) / plan->slices;
+        for (int32_t d = 0; d < plan->delays; d++) {
+            dlfsk_cell sum = {half, half};
+            dlfsk_kernel_correlate(&sum, x + d + first, search->mix_row + first, end - first);
+            search->block[d] = pair_product(pair_narrow(sum, search->shift), unit);
+        }
+        close_block(search, sent_before + first, sent_before + end);
+        first = end;
+    }
+}
+
+static void add_subpulse(dlfsk_search *search, const dlfsk_iq *x, int32_t tone, bool ends_frame)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const int32_t period = plan->waveform.samples_per_subpulse;
+    const int32_t step = tone_step(&plan->waveform, tone);
+    const uint64_t energy = dlfsk_kernel_energy(x + plan->delays - 1, period);
+    search->frame.energy += energy;
+    follow_level(search, energy);
+    const int32_t end = ++search->frame.subpulses * period;
+    dlfsk_kernel_tone(search->mix_row, period, plan->mix_table, period, 0, step);
+    if (plan->slices > 1) {
+        add_slices(search, x, end - period);
+        return;
+    }
+    if (search->turn_row != search->mix_row)
+        dlfsk_kernel_tone(search->turn_row, min32(period, plan->delays), plan->turn_table, period,
+                          0, step);
+    const int32_t half = POW2(search->shift) >> 1; /* so that the kernel's shift rounds */
+    dlfsk_cell sum = {half, half};
+    dlfsk_kernel_correlate(&sum, x, search->mix_row, period);
+    dlfsk_kernel_slide(search->block, plan->delays, &sum, search->shift, x, search->mix_row,
+                       search->turn_row, period);
+    if (++search->block_fill == plan->block_subpulses || ends_frame)
+        close_block(search, end - search->block_fill * period, end);
+}
+
+/* Turns the cosine and sine rows into bins +f and -f, and notes the size of the largest cell. */
+static void finish_frame(dlfsk_search *search)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const int32_t delays = plan->delays;
+    dlfsk_cell *centre = search->map + plan->doppler_bins / 2 * delays;
+    uint32_t size = 0;
+    flush_batch(search);
+    for (int32_t d = 0; d < delays; d++)
+        size |= (uint32_t)(abs32(centre[d].i) | abs32(centre[d].q));
+    for (int32_t bin = 1; bin <= plan->doppler_bins / 2; bin++) {
+        dlfsk_cell *up = centre + bin * delays, *down = centre - bin * delays;
+        for (int32_t d = 0; d < delays; d++) {
+            const dlfsk_cell c = up[d], s = down[d];
+            up[d] = (dlfsk_cell){c.i + s.q, c.q - s.i};
+            down[d] = (dlfsk_cell){c.i - s.q, c.q + s.i};
+            size |= (uint32_t)((abs32(c.i) + abs32(s.q)) | (abs32(c.q) + abs32(s.i)));
+        }
+    }
+    search->cell_shift = shift_to_fit(size, 14);
+    search->frame.map_exponent =
+        fit16(search->shift - plan->mix_bits + 15 - plan->block_bits - plan->weight_bits);
+    search->ready = true;
+}
+
+int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t count)
+{
+    const int32_t period = search->plan->waveform.samples_per_subpulse;
+    dlfsk_window *window = &search->window;
+    chunk input = {samples, 0, count};
+    if (count < 0)
+        return DLFSK_ERROR_ARGUMENT;
+    if (search->ready)
+        search->frame =
+            (dlfsk_searched){.start = search->frame.start + (uint32_t)search->frame.subpulses};
+    search->ready = false;
+    while (!search->ready && search->queue_head < search->queue_tail) {
+        const int32_t used_before = input.used;
+        const dlfsk_iq *x = window_next(window, &input);
+        if (!samples && input.used > used_before)
+            search->lost_reach = window->held;
+        if (!x)
+            break;
+        const int32_t tone = search->symbols[search->queue_head];
+        const bool ends_frame = search->frame_ends[search->queue_head++];
+        if (search->frame.subpulses == 0)
+            start_frame(search, x);
+        add_subpulse(search, x, tone, ends_frame);
+        if (search->lost_reach > 0) {
+            search->frame.lost_samples = 1;
+            search->lost_reach -= period;
+        }
+        if (ends_frame)
+            finish_frame(search);
+        if (ends_frame || search->queue_head == search->queue_tail)
+            input.count = input.used;
+        window_advance(window, &input, x, period);
+    }
+    return input.used;
+}
+
+bool dlfsk_search_result(const dlfsk_search *search, dlfsk_searched *frame)
+{
+    if (search->ready)
+        *frame = search->frame;
+    return search->ready;
+}
+
+const dlfsk_cell *dlfsk_search_map(const dlfsk_search *search)
+{
+    return search->map;
+}

@@ -1,0 +1,75 @@
+/* Two first-order loops that need no phase reference: an early-late gate for timing, and the turn
+ * between a subpulse's two halves for the carrier. They start fast on the preamble and slow down.
+ */
+#include "kernels.h"
+#include "sync.h"
+
+#define SLOWEST 32 /* subpulses in the loops' final time constant */
+
+enum { FIRST_HALF, SECOND_HALF, EARLY, LATE, SUMS };
+
+static dlfsk_cell part(const dlfsk_iq *x, const dlfsk_iq *row, int32_t count)
+{
+    dlfsk_cell sum = {0, 0};
+    dlfsk_kernel_correlate(&sum, x, row, count);
+    return sum;
+}
+
+/* The whole subpulse's sum, moved by one gate. */
+static dlfsk_cell moved(const dlfsk_cell *halves, dlfsk_cell leaving, dlfsk_cell entering)
+{
+    return (dlfsk_cell){halves[0].i + halves[1].i - leaving.i + entering.i,
+                        halves[0].q + halves[1].q - leaving.q + entering.q};
+}
+
+/* The four sums, on one scale of 14 bits. */
+static void measure(const dlfsk_receiver *receiver, int32_t tone, pair *narrow)
+{
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const int32_t period = plan->tones.waveform.samples_per_subpulse, half = period / 2;
+    const int32_t gate = plan->gate_samples, tail = period - gate;
+    const dlfsk_iq *x = receiver->corrected + gate;
+    dlfsk_iq *row = receiver->bins;
+    dlfsk_cell sums[SUMS];
+    uint32_t size = 0;
+    dlfsk_kernel_tone(row, period, plan->mix_table, period, 0,
+                      tone_step(&plan->tones.waveform, tone));
+    sums[FIRST_HALF] = part(x, row, half);
+    sums[SECOND_HALF] = part(x + half, row + half, period - half);
+    sums[EARLY] = moved(sums, part(x + tail, row + tail, gate), part(x - gate, row + tail, gate));
+    sums[LATE] = moved(sums, part(x, row, gate), part(x + period, row, gate));
+    for (int n = 0; n < SUMS; n++)
+        size |= (uint32_t)(abs32(sums[n].i) | abs32(sums[n].q));
+    for (int n = 0; n < SUMS; n++)
+        narrow[n] = pair_narrow(sums[n], shift_to_fit(size, 14));
+}
+
+/* Within 1024 when the numerator is within the two powers. */
+static int32_t ratio_q10(int32_t numerator, pair a, pair b)
+{
+    return numerator / ((int32_t)((pair_power(a) + pair_power(b)) >> 10) + 1);
+}
+
+int32_t dlfsk_track(dlfsk_receiver *receiver, int32_t tone)
+{
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const int32_t period = plan->tones.waveform.samples_per_subpulse;
+    const int32_t slowness = min32(receiver->symbol - 2 * plan->packet.hunt_tones + 1, 2 * SLOWEST);
+    pair z[SUMS];
+    measure(receiver, tone, z);
+
+    /* The halves differ by pi times the error in bins. 3217 is pi in Q10. */
+    const int32_t sine_q10 =
+        ratio_q10(2 * pair_product(z[SECOND_HALF], z[FIRST_HALF]).q, z[FIRST_HALF], z[SECOND_HALF]);
+    const int32_t error_q32 = sine_q10 * (int32_t)(plan->bin_q32 / 3217);
+    receiver->offset_q32 += (uint32_t)(2 * error_q32 / slowness);
+
+    /* The gate's balance is twice the error over period - gate. */
+    const int32_t balance_q10 =
+        ratio_q10((int32_t)pair_power(z[LATE]) - (int32_t)pair_power(z[EARLY]), z[EARLY], z[LATE]);
+    const int32_t late_q12 = 2 * balance_q10 * (period - plan->gate_samples);
+    receiver->timing_q12 += 2 * (late_q12 - receiver->timing_q12) / slowness;
+    const int32_t slip = round_shift(receiver->timing_q12, 12);
+    receiver->timing_q12 -= slip * 4096;
+    return period + slip;
+}

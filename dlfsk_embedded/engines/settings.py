@@ -1,0 +1,73 @@
+"""A configuration in the core's integer units: the members of `dlfsk_config`."""
+
+import math
+from typing import NamedTuple
+
+from dlfsk_embedded.arrays import FULL_SCALE
+from dlfsk_embedded.config import MAX_PACKET_BYTES, Config
+
+
+class CoreSettings(NamedTuple):
+    tones: int
+    tone_spacing: int
+    samples_per_subpulse: int
+    first_tone: int
+    flatness_numerator: int
+    flatness_denominator: int
+    doppler_step_q48: int
+    amplitude: int
+    min_subpulses: int
+    max_subpulses: int
+    payload_bytes: int
+    first_delay: int
+    delays: int
+    doppler_bins: int
+    threshold_q8: int
+    leakage_taps: int
+
+
+def core_settings(config: Config) -> CoreSettings:
+    return CoreSettings(
+        tones=config.tones,
+        tone_spacing=config.tone_spacing,
+        samples_per_subpulse=config.samples_per_subpulse,
+        first_tone=config.first_tone,
+        flatness_numerator=config.flatness.numerator,
+        flatness_denominator=config.flatness.denominator,
+        doppler_step_q48=round(config.doppler_step * 2**48),
+        amplitude=min(round(config.amplitude * FULL_SCALE), FULL_SCALE - 1),
+        min_subpulses=config.min_subpulses,
+        max_subpulses=config.max_subpulses,
+        payload_bytes=MAX_PACKET_BYTES,  # whatever this end sends, it receives any packet
+        first_delay=first_sample(config),
+        delays=config.delays,
+        doppler_bins=config.doppler_bins,
+        threshold_q8=max(round(256 * detection_threshold(config)), 1),
+        leakage_taps=config.leakage_taps,
+    )
+
+
+def first_sample(config: Config) -> int:
+    """The map's first delay in whole samples from sending, with the radio's own delay."""
+    return config.first_delay + round(config.zero_range_delay)
+
+
+def detection_threshold(config: Config) -> float:
+    """The cell power, over its mean, that noise passes in `false_alarm_rate` of frames."""
+    samples = max(
+        (config.min_subpulses + config.max_subpulses) / 2 * config.samples_per_subpulse, 2
+    )
+    lobes_per_delay = config.tones * config.tone_spacing / config.samples_per_subpulse
+    lobes_per_bin = float(config.doppler_step) * samples
+    threshold = 10.0
+    for _ in range(4):
+        # Close cells rise together: then Rice's rate of crossings counts the chances instead.
+        per_lobe = math.sqrt(math.pi * threshold / 3)
+        chances = (1 + (config.delays - 1) * min(lobes_per_delay * per_lobe, 1)) * (
+            1 + (config.doppler_bins - 1) * min(lobes_per_bin * per_lobe, 1)
+        )
+        # A cell's share of the frame's energy has a beta distribution.
+        threshold = -samples * math.expm1(
+            math.log(config.false_alarm_rate / chances) / (samples - 1)
+        )
+    return threshold / config.noise_bandwidth
