@@ -10,7 +10,7 @@ from dlfsk_embedded.files.settings import (
     write_settings,
 )
 from dlfsk_embedded.files.symbols import read_symbols, write_symbols
-from dlfsk_embedded.files.text import csv_cell, read_text
+from dlfsk_embedded.files.text import read_text
 from dlfsk_embedded.files.writer import RecordingWriter, create_recording
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "atomic_output",
     "check_output",
     "create_recording",
-    "csv_cell",
     "format_settings",
     "open_input",
     "open_recording",

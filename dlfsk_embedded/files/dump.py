@@ -4,7 +4,7 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dlfsk_embedded.arrays import FULL_SCALE
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.source import Source, file_size, note
-from dlfsk_embedded.files.table import DECIMAL, Row, has_index, read_rows
+from dlfsk_embedded.files.table import DECIMAL, Table, has_index, read_table, wrong_width
 from dlfsk_embedded.files.text import quote
 
 _I_NAME = re.compile(r"(.*[\W_])?(i|re|real|in.?phase)([\W_\d].*)?")
@@ -71,23 +71,25 @@ def _tidy(line: str) -> str:
 
 
 def _read_cells(path: Path) -> _Cells:
-    header, head, rows = read_rows(path, _tidy)
-    if head[0][1] == ["0", "1"] and has_index(head[1:]):  # The header that pandas makes up.
-        head = head[1:]
-        next(rows)
-    width = len(head[0][1])
+    table = read_table(path, _tidy)
+    if table.head[0][1] == ["0", "1"] and table.width == 3:  # The header that pandas makes up.
+        table = replace(table, head=table.head[1:])
+        next(table.rows)
+    head, width, rows = table.head, table.width, table.rows
     is_memory = head[0][1][0] == "0:"
-    columns = () if is_memory else _columns(path, header, head)
-    is_counted = columns[:1] > (0,) and 0 not in columns and has_index(head)
-    expected = int(head[0][1][0]) if is_counted else None
+    columns = () if is_memory else _columns(path, table)
+    is_labelled = bool(columns) and 0 not in columns and head[0][1][0].isdigit()
+    expected = int(head[0][1][0]) if is_labelled and has_index(head[:4]) else None
 
     text, lines = io.StringIO(), array("I")
     for line, cells in rows:
         if not is_memory and len(cells) != width:
             if len(cells) > width or next(rows, None):
-                raise InputError(f"{path}, line {line}: {len(cells)} columns, not {width}")
+                raise wrong_width(path, (line, cells), width)
             note(f"{path}, line {line}: the last row is cut short, and is left out")
             break
+        if is_labelled and not cells[0][:1].isdigit() and not re.fullmatch(_HEX, cells[0]):
+            raise InputError(f"{path}, line {line}: {quote(cells[0])} is not a sample's index")
         if expected is not None and cells[0] != str(expected + len(lines) // 2):
             note(f"{path}, line {line}: the index jumps, so rows may be lost or repeated")
             expected = None
@@ -99,28 +101,28 @@ def _read_cells(path: Path) -> _Cells:
     return _Cells(path, text.getvalue(), lines)
 
 
-def _columns(path: Path, header: list[str], head: list[Row]) -> tuple[int, ...]:
+def _columns(path: Path, table: Table) -> tuple[int, ...]:
     """Where I and Q are."""
-    line, width = head[0][0], len(head[0][1])
-    header = header[0].split() if len(header) == 1 else header
-    named = [
-        [at for at, name in enumerate(header) if pattern.fullmatch(name[:80])]
-        for pattern in (_I_NAME, _Q_NAME)
-    ]
-    if [len(found) for found in named] == [1, 1] and named[0] != named[1]:
-        i, q = named[0][0], named[1][0]
-        is_indexed = width > 2 and has_index(head)
-        if len(header) == width and not (is_indexed and 0 in (i, q)):
-            return i, q
-        if len(header) == width - 1 and is_indexed:  # R leaves the index out of the header.
-            return i + 1, q + 1
+    head, width = table.head, table.width
+    is_indexed = width > 2 and has_index(head)
+    for names in table.headers:
+        names = names[0].split() if len(names) == 1 else names
+        i, q = (
+            [at for at, name in enumerate(names) if pattern.fullmatch(name[:80])]
+            for pattern in (_I_NAME, _Q_NAME)
+        )
+        if len(i) == len(q) == 1 and i != q:
+            if len(names) == width and not (is_indexed and 0 in i + q):
+                return i[0], q[0]
+            if len(names) == width - 1 and is_indexed:  # R leaves the index out of the header.
+                return i[0] + 1, q[0] + 1
     if width == 2 and not (len(head) > 4 and has_index(head)):
         return 0, 1
     if width == 3 and _rises_evenly([cells[0] for _, cells in head]):
         return 1, 2
     found = "an index and one column" if width == 2 else f"{width} column(s)"
     raise InputError(
-        f"{path}, line {line}: cannot tell I and Q in {found}: "
+        f"{path}, line {head[0][0]}: cannot tell I and Q in {found}: "
         "put one sample on each line, under a header that names its columns i and q"
     )
 

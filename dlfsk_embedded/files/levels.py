@@ -68,7 +68,7 @@ def dc_offset(iq: NDArray[np.float64], config: Config) -> complex:
     power = (centred**2).sum(axis=1)
     centre = mean + np.linalg.lstsq(centred.T @ centred, centred.T @ power / 2)[0]
     radii = np.hypot(*(iq - centre).T)
-    least = 0.1
+    least = max(0.1, 5 / math.sqrt(len(iq)))  # Of the rms. The second keeps clear of chance.
     if radii.std() > 0.3 * radii.mean():
         # Otherwise rely on most subpulses averaging to the offset, which fewer do with few tones.
         centre = np.median(

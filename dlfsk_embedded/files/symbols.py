@@ -8,23 +8,23 @@ import numpy as np
 from dlfsk_embedded.arrays import Symbols
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike, atomic_output
-from dlfsk_embedded.files.table import Row, has_index, is_number, read_rows
+from dlfsk_embedded.files.table import Table, has_index, is_number, read_table, wrong_width
 from dlfsk_embedded.files.text import quote
 
 _NAME = re.compile(r"sym(bol)?s?|tones?([ _]?ind(ex|ices))?|values?")
+_INDEX_NAMES = ("index", "idx", "n", "subpulse", "time")
 _PER_LINE = 32
 
 
 def read_symbols(path: PathLike, tones: int) -> Symbols:
     """The tone indices in a text file: a list in any layout, or a table with a symbol column."""
-    header, head, rows = read_rows(path)
-    column = _symbol_column(path, header, head)
-    width = len(head[0][1])
+    table = read_table(path)
+    column, width = _symbol_column(path, table)
     values: dict[str, int] = {}
     symbols = bytearray()
-    for line, cells in rows:
+    for line, cells in table.rows:
         if column is not None and len(cells) != width:
-            raise InputError(f"{path}, line {line}: {len(cells)} columns, not {width}")
+            raise wrong_width(path, (line, cells), width)
         for cell in cells if column is None else [cells[column]]:
             if cell not in values:
                 values[cell] = _tone(cell, tones, f"{path}, line {line}")
@@ -39,21 +39,26 @@ def write_symbols(path: PathLike, symbols: Symbols, inputs: Iterable[PathLike] =
             file.write(line.encode() + b"\n")
 
 
-def _symbol_column(path: PathLike, header: list[str], head: list[Row]) -> int | None:
-    """The column that the header names, or None if every cell is a symbol."""
-    if len(header) == 1 and has_index(head):
-        header = header[0].split()
-    named = [column for column, name in enumerate(header) if _NAME.fullmatch(name)]
-    if len(named) == 1 and len(head[0][1]) == len(header) > 1:
-        return named[0]
+def _symbol_column(path: PathLike, table: Table) -> tuple[int | None, int]:
+    """The column that a header names, or None if every cell is a symbol, and how many there are."""
+    for names in table.headers:
+        names = names[0].split() if len(names) == 1 and has_index(table.head) else names
+        named = [column for column, name in enumerate(names) if _NAME.fullmatch(name)]
+        if len(named) == 1 and (len(names) == table.width > 1 or names[0] in _INDEX_NAMES):
+            return named[0], len(names)
+
     # pandas writes a column's number where its name would be.
-    rows = head[1:] if head[0][1] == ["0"] else head
-    if has_index(rows) and all(len(cells) in (2, 3) for _, cells in rows):
-        raise InputError(
-            f"{path}, line {rows[0][0]}: the first column may be an index or symbols: "
-            "add a header such as 'index,symbol', or put one symbol on each line"
-        )
-    return None
+    rows = table.head[1:] if table.head[0][1] == ["0"] else table.head
+    if len(rows) >= 3 and all(len(cells) in (2, 3) for _, cells in rows):
+        place = f"{path}, line {rows[0][0]}"
+        if has_index(rows):
+            raise InputError(
+                f"{place}: the first column may be an index or symbols: "
+                "add a header such as 'index,symbol', or put one symbol on each line"
+            )
+        if all(cells[1:] in (["0"], ["00"]) for _, cells in rows):
+            raise InputError(f"{place}: these may be decimal commas: put one integer on each line")
+    return None, table.width
 
 
 def _tone(cell: str, tones: int, place: str) -> int:

@@ -2,7 +2,10 @@
 
 import itertools
 import re
+import statistics
+from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.access import PathLike
@@ -16,25 +19,35 @@ Row = tuple[int, list[str]]
 DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 
 _NUMBER = re.compile(rf"[-+]?0x[0-9a-f]+|{DECIMAL}", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[-+]?(\.?\d.*|nan|inf)|[a-f]+\d[0-9a-f]*|[a-f]{2,8}", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(
+    r"[-+]?(\.?\d.*|nan|inf)|[a-f]+\d[0-9a-f]*|[a-f]{2,8}|#?n/?a|null|#.*[!?]", re.IGNORECASE
+)
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.]+)\)")
 # A spreadsheet's #N/A or #REF! is a value that went missing, not a comment.
-_COMMENT = re.compile(r"/\*.{0,200}?\*/|(#(?!N/A|[A-Z/0]{3,9}[!?])|//|^\s*%).*")
+_COMMENT = re.compile(r"/\*.{0,200}?\*/|(#(?!N/A|[A-Z/0]{3,9}[!?])|//|^\s*(%|```)).*")
 _ASSIGNMENT = re.compile(r"[{\s\"]*[A-Za-z_][\w \[\]\"]{0,80}[=:]\s*((np\.)?array)?(?=[\[{(])")
 _WRAPPING = str.maketrans("[](){}\"';|", "        ,,")
 _HEAD_ROWS = 8
 
 
-def read_rows(
-    path: PathLike, tidy: Callable[[str], str] = str
-) -> tuple[list[str], list[Row], Iterator[Row]]:
-    """The header's lower-case names, the first few rows of numbers, and all of those rows.
+@dataclass(frozen=True)
+class Table:
+    """`headers` are the lines above the numbers, likeliest first, as lower-case names.
 
-    A header without separators may be a title, so it stays one name. `tidy` may rewrite each line
-    of numbers before it is split.
+    `head` holds the first few `rows`, and `width` is its usual number of cells.
     """
+
+    headers: list[list[str]]
+    head: list[Row]
+    width: int
+    rows: Iterator[Row]
+
+
+def read_table(path: PathLike, tidy: Callable[[str], str] = str) -> Table:
+    """`tidy` may rewrite each line of numbers before it is split."""
     lines = _lines(path)
-    header: list[str] = []
-    commented: list[str] = []
+    headers: deque[list[str]] = deque(maxlen=3)
+    commented: list[list[str]] = []
     for number, typed in lines:
         line = _COMMENT.sub(" ", typed).strip()
         if assignment := _ASSIGNMENT.match(line):
@@ -44,14 +57,22 @@ def read_rows(
             split = ((at, _split(tidy(_COMMENT.sub(" ", line).strip()))) for at, line in lines)
             rest = (row for row in split if row[1])
             head = [(number, cells), *itertools.islice(rest, _HEAD_ROWS - 1)]
-            return header or commented, head, itertools.chain(head, rest)
+            width = statistics.mode(len(cells) for _, cells in head)
+            return Table(list(headers) or commented, head, width, itertools.chain(head, rest))
         if any(map(is_number, cells)):
             note(f"{path}, line {number}: {quote(line)} is taken as a title")
         if cells:
-            header = _names(line)
+            headers.appendleft(_names(line))
         elif typed.startswith("#"):  # As NumPy writes a header.
-            commented = _names(typed[1:])
+            commented = [_names(typed[1:])]
     raise InputError(f"{path} holds no numbers")
+
+
+def wrong_width(path: PathLike, row: Row, width: int) -> InputError:
+    line, cells = row
+    return InputError(
+        f"{path}, line {line}: {quote(','.join(cells))} does not have {width} columns"
+    )
 
 
 def is_number(cell: str) -> bool:
@@ -75,7 +96,7 @@ def _lines(path: PathLike) -> Iterator[tuple[int, str]]:
 
 def _split(line: str) -> list[str]:
     """Cells between commas, semicolons, bars or white space. An empty one inside a row stays."""
-    line = line.translate(_WRAPPING).strip(" \t,")
+    line = _ACCOUNTING_NEGATIVE.sub(r"-\1", line).translate(_WRAPPING).strip(" \t,")
     return [word for cell in line.split(",") for word in cell.split() or [""]] if line else []
 
 
@@ -86,6 +107,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _names(line: str) -> list[str]:
+    """A line without separators may be a title, so it stays one name."""
     line = re.sub(r"(?<=\w) ?(\([^()]*\)|\[[^\[\]]*\])", "", line.lower())  # Units.
     line = line.translate(_WRAPPING).replace("\t", ",").rstrip(" ,")
     return [name.strip() for name in line.split(",")]

@@ -64,8 +64,3 @@ def _encoding(data: bytes) -> str:
 def quote(text: str) -> str:
     """Users' text, short enough for a one-line message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def csv_cell(text: str) -> str:
-    """Users' text in a form that a spreadsheet will not run as a formula."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,52 @@
+"""Speed and memory of reading a 1 GiB recording: `python -m benchmarks.recordings`."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from dlfsk_embedded import files
+from dlfsk_embedded.arrays import as_samples
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.results import Frame
+
+SUBPULSES = 1 << 23
+
+
+def write(path: Path) -> None:
+    symbols = np.random.default_rng(0).integers(0, 32, 8192, np.uint8)
+    tones = 0.95 * np.exp(2j * np.pi * np.outer(np.arange(-16, 16), np.arange(32)) / 32)
+    samples = as_samples(tones[symbols].ravel())
+    with files.create_recording(path, Config()) as writer:
+        for _ in range(SUBPULSES // len(symbols)):
+            writer.write(samples)
+        frames = [Frame(start, 256, "flat", 0) for start in range(0, SUBPULSES, 256)]
+        writer.annotate(np.resize(symbols, SUBPULSES), frames)
+
+
+def read(path: Path, format: str) -> None:
+    began = time.perf_counter()
+    pieces = files.open_recording(path, format=format).pieces(Config())
+    rate = sum(map(len, pieces)) / (time.perf_counter() - began)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    print(
+        f"{format}: {rate / 1e6:.0f} million samples a second in {peak_bytes / 1e6:.0f} MB",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    # Each step has a process of its own, so that its peak memory is its own too.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
+    ):
+        data = Path(folder, "large.sigmf-data")
+        pool.apply(write, (data,))
+        for format in ("cs16", "sigmf"):
+            pool.apply(read, (data, format))
