@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -56,8 +57,9 @@ def describe(config: Config, snr_db: float = 20.0) -> Design:
     """What a configuration gives. Lengths are simulated on the C framer, from a fixed seed."""
     if not -100 <= snr_db <= 200:
         raise InputError(f"snr_db must be from -100 to 200, not {snr_db:g}")
-    count = min(4 * 10**7 // config.max_subpulses, 200_000)
-    lengths = simulate_frames(config, count, seed=0)["subpulses"]
+    stream = random_stream(config, np.random.default_rng(0))
+    blocks = min(config.min_subpulses + 16, 150)  # short frames need fewer symbols
+    lengths = np.concatenate([frames["subpulses"] for _, frames in islice(stream, blocks)])
     percentiles = np.percentile(lengths, PERCENTILES, method="inverted_cdf")
     mean = float(lengths.mean())
     size, rate, bits = config.samples_per_subpulse, config.sample_rate, math.log2(config.tones)
@@ -87,7 +89,7 @@ def describe(config: Config, snr_db: float = 20.0) -> Design:
         range_accuracy_m=config.range_m(delay_accuracy),
         doppler_accuracy=doppler_accuracy,
         speed_accuracy_mps=config.closing_speed_mps(doppler_accuracy),
-        ram_bytes=open_engine("c").ram_bytes(config),
+        ram_bytes=_ram_bytes(config),
     )
 
 
@@ -166,6 +168,15 @@ def warn_if_model_fails(
             f"the tones reach {reach:.3g} of the sample rate{crystal}, and a radio's filter cuts "
             "above 0.4: raise waveform.samples_per_subpulse"
         )
+
+
+def _ram_bytes(config: Config) -> dict[str, int]:
+    """Nothing where the core refuses a stage: the framer takes longer frames than the search."""
+    try:
+        return open_engine("c").ram_bytes(config)
+    except InputError as error:
+        _warn(f"RAM is left out, because the core refuses this configuration: {error}")
+        return {}
 
 
 def _warn(message: str) -> None:

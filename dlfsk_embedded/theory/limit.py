@@ -6,6 +6,7 @@ uneven frames common. Each frame is then weighted by how much likelier uniform s
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from dlfsk_embedded.theory.sidelobes import Floats
 def limit_rate(config: Config, *, rough: bool = False) -> float:
     """The chance that uniform symbols are flat at no length between the bounds.
 
-    Its standard error is a few percent of its value. `rough` takes a twentieth of the time, and
-    has about three times the error.
+    Its standard error is a few percent of its value. `rough` takes about 20 ms, and
+    has several times the error.
     """
-    flattest, weights = _draw(config, float(config.flatness), rough)
+    flattest, weights = _frames_near(config, float(config.flatness), rough)
     return min(float(weights[flattest > float(config.flatness)].sum()), 1.0)
 
 
@@ -30,29 +31,43 @@ def threshold_for_limit_rate(config: Config, rate: float) -> float:
 
     if not 1e-9 <= rate < 1:
         raise InputError(f"the limit rate must be at least 1e-9 and below 1, not {rate}")
+
+    def threshold(aim: float) -> float:
+        flattest, weights = _frames_near(config, aim, rough=False)
+        order = np.argsort(-flattest)
+        index = min(int(np.searchsorted(np.cumsum(weights[order]), rate)), order.size - 1)
+        if (exact := float(flattest[order[index]])) == 0:
+            return 0.0
+        places = min(3 - math.floor(math.log10(exact)), 14)
+        return float(math.ceil(exact * 10**places) / 10**places)
+
+    # The second look is at the frames that `limit_rate` will draw, so that the two agree.
     guess = chdtri(config.tones - 1, rate) / (config.tones**2 * config.max_subpulses)
-    flattest, weights = _draw(config, float(guess), rough=False)
-    order = np.argsort(-flattest)
-    index = min(int(np.searchsorted(np.cumsum(weights[order]), rate)), order.size - 1)
-    threshold = float(flattest[order[index]])
-    if threshold == 0:
-        return 0.0
-    places = min(3 - math.floor(math.log10(threshold)), 14)
-    return float(math.ceil(threshold * 10**places) / 10**places)
+    first = threshold(float(guess))
+    return max(first, threshold(first))
 
 
-def _draw(config: Config, aim: float, rough: bool) -> tuple[Floats, Floats]:
+def _frames_near(config: Config, aim: float, rough: bool) -> tuple[Floats, Floats]:
     """Each frame's lowest flatness between the bounds, and its weight. Best near `aim`."""
-    tones = config.tones
-    # Long frames are a diffusion, which looks the same at any scale: walk them in fewer steps.
-    steps = min(config.max_subpulses, 512 if rough else 2048)
-    scale = steps / config.max_subpulses
-    shortest = round(config.min_subpulses * scale)
-    frames = 1000 if rough else min(10**7 // steps, 50_000)
+    spread = max(aim * config.tones**2 * config.max_subpulses / (config.tones - 1), 1)
+    grain = 1 / math.sqrt(2 * config.tones)  # nearby aims share their frames
+    spread = 1.001 * math.exp(grain * round(math.log(spread) / grain))
+    return _draw(config.tones, config.min_subpulses, config.max_subpulses, spread, rough)
 
-    # This many balls at the start put the mean flatness at the last step on `aim`.
-    spread = min(max(aim * tones**2 * config.max_subpulses / (tones - 1), 1.001), (steps + 2) / 3)
-    balls = (steps - spread) / (spread - 1) if steps > 1 else 1.0
+
+@lru_cache(maxsize=4)
+def _draw(
+    tones: int, min_subpulses: int, max_subpulses: int, spread: float, rough: bool
+) -> tuple[Floats, Floats]:
+    """Frames that end `spread` times as uneven as those of uniform symbols."""
+    # Long frames are a diffusion, which looks the same at any scale: walk them in fewer steps.
+    steps = min(max_subpulses, 512 if rough else 4096)
+    scale = steps / max_subpulses
+    shortest = round(min_subpulses * scale)
+    frames = 1000 if rough else min(2 * 10**7 // steps, 100_000)
+
+    spread = min(spread, (steps + 2) / 3)
+    balls = (steps - spread) / (spread - 1) if steps > 1 else 1.0  # in the urn at the start
 
     random = np.random.default_rng(0)
     row = np.arange(frames)
