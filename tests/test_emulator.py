@@ -44,7 +44,7 @@ __attribute__((naked)) void t_loop(int rounds) {
 def machine_for(tmp_path_factory):
     source = tmp_path_factory.mktemp("emulator") / "program.c"
     source.write_text(PROGRAM)
-    return cache(lambda mcu: Emulator(mcu, Toolchain(mcu).build([source], [], ["t_*"])))
+    return cache(lambda mcu: Emulator(Toolchain(mcu), Toolchain(mcu).build([source], [], ["t_*"])))
 
 
 @pytest.fixture(params=MCUS)
@@ -122,7 +122,7 @@ def test_a_changed_header_or_flag_is_built_again(tmp_path):
         (tmp_path / "value.h").write_text(f"#define A {a}")
         compiler = Toolchain("cortex-m4", cflags=[f"-DB={b}"])
         image = compiler.build([tmp_path / "value.c"], [tmp_path], ["value"])
-        return Emulator("cortex-m4", image).call("value")
+        return Emulator(compiler, image).call("value")
 
     assert [value(1, 10), value(2, 10), value(2, 20)] == [11, 12, 22]
 

@@ -66,7 +66,7 @@ class Peer:
         image = toolchain.build(
             sources, [*includes, _PROGRAMS, tables], [program.entry, "peer_read_map"]
         )
-        self.machine = Emulator(mcu, image)
+        self.machine = Emulator(toolchain, image)
 
     @property
     def ram_bytes(self) -> int:

@@ -8,7 +8,8 @@
 enum { BITS = 5, SAMPLES = 32 };
 static const float bandwidth = 15.5f / SAMPLES;
 
-void peer_modulate(const uint8_t *symbols, int count, float complex *samples) {
+void peer_modulate(const uint8_t *symbols, int count, float complex *samples)
+{
     fskmod modulator = fskmod_create(BITS, SAMPLES, bandwidth);
     for (int n = 0; n < count; n++) {
         fskmod_modulate(modulator, symbols[n], samples + n * SAMPLES);
@@ -16,7 +17,8 @@ void peer_modulate(const uint8_t *symbols, int count, float complex *samples) {
     fskmod_destroy(modulator);
 }
 
-void peer_demodulate(float complex *samples, int count, uint8_t *symbols) {
+void peer_demodulate(float complex *samples, int count, uint8_t *symbols)
+{
     fskdem demodulator = fskdem_create(BITS, SAMPLES, bandwidth);
     for (int n = 0; n < count; n++) {
         symbols[n] = (uint8_t)fskdem_demodulate(demodulator, samples + n * SAMPLES);

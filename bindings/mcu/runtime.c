@@ -5,7 +5,8 @@
 
 typedef uint32_t __attribute__((may_alias)) word;
 
-void *memset(void *destination, int value, size_t bytes) {
+void *memset(void *destination, int value, size_t bytes)
+{
     uint8_t *to = destination;
     if ((uintptr_t)to % sizeof(word) == 0) {
         const word pattern = (uint8_t)value * 0x01010101u;
@@ -20,7 +21,8 @@ void *memset(void *destination, int value, size_t bytes) {
     return destination;
 }
 
-void *memcpy(void *destination, const void *source, size_t bytes) {
+void *memcpy(void *destination, const void *source, size_t bytes)
+{
     uint8_t *to = destination;
     const uint8_t *from = source;
     if (((uintptr_t)to | (uintptr_t)from) % sizeof(word) == 0) {

@@ -35,12 +35,12 @@ def _open(name: str, cc: str | None, cflags: tuple[str, ...]) -> "Engine":
     if name in MCUS:
         from dlfsk_embedded.engines.toolchain import Toolchain
 
-        image = Toolchain(name, cc, cflags).build_core()  # first: it checks for the mcu extra
+        toolchain = Toolchain(name, cc, cflags)  # first: it checks for the mcu extra
 
         from dlfsk_embedded.engines.driver import CompiledEngine
         from dlfsk_embedded.engines.emulator import Emulator
 
-        return CompiledEngine(name, Emulator(name, image))
+        return CompiledEngine(name, Emulator(toolchain, toolchain.build_core()))
     if name == "c":
         from dlfsk_embedded.engines.driver import CompiledEngine
         from dlfsk_embedded.engines.host import Host

@@ -19,6 +19,7 @@ from unicorn.unicorn_py3.unicorn import Uc, UcError
 from dlfsk_embedded.engines.image import Image
 from dlfsk_embedded.engines.machine import Buffer
 from dlfsk_embedded.engines.profile import Block, Profile
+from dlfsk_embedded.engines.toolchain import Toolchain
 from dlfsk_embedded.errors import InputError
 
 # The first two are image.ld's. Nothing is mapped between them, so a stray pointer faults.
@@ -76,10 +77,10 @@ class _EmulatedBuffer:
 class Emulator:
     """One MCU with an image loaded. As on the chip, an unaligned access faults on the M0+."""
 
-    def __init__(self, mcu: str, image: Path) -> None:
-        self.mcu, self.image = mcu, Image(image)
+    def __init__(self, toolchain: Toolchain, image: Path) -> None:
+        self.toolchain, self.mcu, self.image = toolchain, toolchain.mcu, Image(image)
         self._entries = {function.name: function.address for function in self.image.functions}
-        self._abi, model = _CORES[mcu]
+        self._abi, model = _CORES[self.mcu]
         self._cpu = cast(Any, Uc)(self._abi.architecture, self._abi.mode)  # it has no types
         self._cpu.ctl_set_cpu_model(model)
         self._cpu.mem_map(_FLASH.start, len(_FLASH), unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)

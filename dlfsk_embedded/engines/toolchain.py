@@ -29,7 +29,7 @@ GCC_TARGETS = {
     "rv32imc": "-march=rv32imc -mabi=ilp32",
 }
 CORE_INCLUDES = (C_CORE / "include", C_CORE / "src", BINDINGS)
-PUBLIC_FUNCTIONS = ("dlfsk_*", "batch_*")
+PUBLIC_FUNCTIONS = ("dlfsk_*", "batch_*", "size_of_*")
 
 _DEFAULT_FLAGS = ("-O2", "-ffreestanding", "-fno-sanitize=undefined")
 # These follow the user's flags: linking a chosen set of functions and bounding the stack need them.
@@ -39,7 +39,8 @@ _REQUIRED_FLAGS = (
 )
 
 
-def require_mcu_extra(*modules: str) -> None:
+def require_mcu_extra(*more: str) -> None:
+    modules = ("capstone", "elftools", "unicorn", *more)
     if missing := [module for module in modules if find_spec(module) is None]:
         raise InputError(
             f"emulated engines need {', '.join(missing)}: install the mcu extra, "
@@ -63,7 +64,7 @@ class Toolchain:
     """ziglang, or the gcc named by `cc`. `cflags` follow the default flags, and so win."""
 
     def __init__(self, mcu: str, cc: str | None = None, cflags: Sequence[str] = ()) -> None:
-        require_mcu_extra("capstone", "elftools", "unicorn", *([] if cc else ["ziglang"]))
+        require_mcu_extra(*([] if cc else ["ziglang"]))
         self.mcu = mcu
         if cc:
             self._program, target = [cc], GCC_TARGETS[mcu]
@@ -77,8 +78,8 @@ class Toolchain:
 
     def build_core(self, keep: Sequence[str] = PUBLIC_FUNCTIONS) -> Path:
         """The image of the C core and the bindings' batch loops."""
-        sources = [*sorted((C_CORE / "src").glob("*.c")), BINDINGS / "batch.c"]
-        return self.build(sources, CORE_INCLUDES, keep)
+        bindings = [BINDINGS / "batch.c", BINDINGS / "mcu" / "sizes.c"]
+        return self.build([*sorted(C_CORE.glob("src/*.c")), *bindings], CORE_INCLUDES, keep)
 
     def build(self, sources: Iterable[Path], includes: Sequence[Path], keep: Sequence[str]) -> Path:
         """An ELF file of the functions that match a pattern in `keep`, and all that they use."""

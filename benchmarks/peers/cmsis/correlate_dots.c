@@ -1,7 +1,8 @@
 /* A dot product for each delay. */
 #include "search_blocks.h"
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride) {
+void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+{
     for (int delay = 0; delay < DELAYS; delay++, block += 2 * stride) {
         q63_t i, q;
         arm_dot_prod_q15(samples + 2 * delay, *tone[*symbols], 2 * SAMPLES, &i);

@@ -4,7 +4,8 @@
 
 void arm_bitreversal_16(uint16_t *values, uint16_t table_length, const uint16_t *table);
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride) {
+void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+{
     enum { POINTS = SAMPLES + DELAYS };
     static q15_t spectrum[2 * POINTS] __ALIGNED(4);
     static q31_t sum[2 * POINTS];

@@ -5,7 +5,8 @@
 static q31_t sums[DELAYS][2];
 
 #ifdef ARM_MATH_DSP
-static void add_subpulse(const q15_t *samples, const q15_t *tone) {
+static void add_subpulse(const q15_t *samples, const q15_t *tone)
+{
     q31_t i = 1 << 15, q = 1 << 15;
 #pragma GCC unroll 32
     for (int n = 0; n < 2 * SAMPLES; n += 2) {
@@ -24,7 +25,8 @@ static void add_subpulse(const q15_t *samples, const q15_t *tone) {
     }
 }
 #else
-static void add_subpulse(const q15_t *samples, const q15_t *tone) {
+static void add_subpulse(const q15_t *samples, const q15_t *tone)
+{
     q31_t i = 1 << 15, q = 1 << 15;
 #pragma GCC unroll 4
     for (int n = 0; n < 2 * SAMPLES; n += 2) {
@@ -43,7 +45,8 @@ static void add_subpulse(const q15_t *samples, const q15_t *tone) {
 }
 #endif
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride) {
+void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+{
     for (int subpulse = 0; subpulse < GROUP; subpulse++) {
         add_subpulse(samples + 2 * SAMPLES * subpulse, *slide[symbols[subpulse]]);
     }

@@ -3,7 +3,8 @@
 #include "arm_math.h"
 #include "tables.h"
 
-void peer_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols) {
+void peer_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols)
+{
     static q15_t energies[SAMPLES];
     for (; subpulses--; samples += 2 * SAMPLES) {
         q15_t most;
@@ -16,7 +17,8 @@ void peer_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols) {
 }
 
 /* As accurate as the product on weak input: scales up first, and keeps 32-bit energies. */
-void peer_scaled_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols) {
+void peer_scaled_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols)
+{
     for (; subpulses--; samples += 2 * SAMPLES) {
         q15_t peak;
         arm_absmax_no_idx_q15(samples, 2 * SAMPLES, &peak);

@@ -8,12 +8,14 @@ static q15_t blocks[DELAYS][2][BLOCKS] __ALIGNED(4);
 /* Columns 2k and 2k + 1 hold the products with the cosine and the sine of bin k. */
 static q15_t products[DELAYS][2][COLUMNS] __ALIGNED(4);
 
-static inline void read_cell(int delay, int k, int sign, q31_t *i, q31_t *q) {
+static inline void read_cell(int delay, int k, int sign, q31_t *i, q31_t *q)
+{
     *i = products[delay][0][2 * k] + sign * products[delay][1][2 * k + 1];
     *q = products[delay][1][2 * k] - sign * products[delay][0][2 * k + 1];
 }
 
-uint32_t peer_search(const q15_t *samples, const uint8_t *symbols) {
+uint32_t peer_search(const q15_t *samples, const uint8_t *symbols)
+{
     for (int block = 0; block < BLOCKS; block++) {
         correlate(samples + 2 * SAMPLES * GROUP * block, symbols + GROUP * block,
                   &blocks[0][0][block], BLOCKS);
@@ -41,7 +43,8 @@ uint32_t peer_search(const q15_t *samples, const uint8_t *symbols) {
     return peak;
 }
 
-void peer_read_map(q31_t *out) {
+void peer_read_map(q31_t *out)
+{
     for (int k = -BINS / 2; k <= BINS / 2; k++) {
         for (int delay = 0; delay < DELAYS; delay++, out += 2) {
             read_cell(delay, k < 0 ? -k : k, k < 0 ? -1 : 1, out, out + 1);

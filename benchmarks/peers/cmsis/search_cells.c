@@ -5,7 +5,8 @@
 
 static q31_t map[BINS][DELAYS][2];
 
-uint32_t peer_search(const q15_t *samples, const uint8_t *symbols) {
+uint32_t peer_search(const q15_t *samples, const uint8_t *symbols)
+{
     static q15_t for_i[SAMPLES][2], for_q[SAMPLES][2];
     memset(map, 0, sizeof map);
     for (int subpulse = 0; subpulse < SUBPULSES; subpulse++, samples += 2 * SAMPLES) {
@@ -39,4 +40,7 @@ uint32_t peer_search(const q15_t *samples, const uint8_t *symbols) {
     return peak;
 }
 
-void peer_read_map(q31_t *out) { memcpy(out, map, sizeof map); }
+void peer_read_map(q31_t *out)
+{
+    memcpy(out, map, sizeof map);
+}

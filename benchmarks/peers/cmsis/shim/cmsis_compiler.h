@@ -38,9 +38,11 @@
         packed;                                                                                    \
     })
 #define __PKHBT(a, b, bits) PACK("pkhbt %0, %1, %2, lsl", a, b, bits)
-#define __PKHTB(a, b, bits) ((bits) ? PACK("pkhtb %0, %1, %2, asr", a, b, (bits) + !(bits)) : __PKHBT(b, a, 0))
+#define __PKHTB(a, b, bits)                                                                        \
+    ((bits) ? PACK("pkhtb %0, %1, %2, asr", a, b, (bits) + !(bits)) : __PKHBT(b, a, 0))
 #else
-__STATIC_FORCEINLINE int32_t __SSAT(int32_t x, unsigned bits) {
+__STATIC_FORCEINLINE int32_t __SSAT(int32_t x, unsigned bits)
+{
     const int32_t most = (1 << (bits - 1)) - 1;
     return x > most ? most : x < ~most ? ~most : x;
 }
