@@ -295,7 +295,8 @@ typedef struct {
     int32_t memory_bytes;
     dlfsk_waveform waveform;
     int32_t max_subpulses, first_delay, delays, doppler_bins, threshold_q8, leakage_taps;
-    int32_t block_subpulses, slices; /* a block is several subpulses, or a slice of one */
+    int32_t stride_bits, slices; /* a block is 2^stride_bits subpulses, or a slice of one */
+    int32_t droop_q30;           /* the gain that blocks lose, per bin squared */
     int32_t mix_bits, turn_bits, block_bits, weight_bits;
     int32_t queue_symbols;
     uint32_t bin_q32;
@@ -306,13 +307,13 @@ typedef struct {
 typedef struct {
     const dlfsk_search_plan *plan;
     dlfsk_window window;
-    dlfsk_cell *map, *block;
+    dlfsk_cell *map, *sums;
     int16_t *batch;
     dlfsk_iq *mix_row, *turn_row;
     uint8_t *symbols, *frame_ends;
     int32_t queue_capacity, queue_head, queue_tail, queued_subpulses;
     int32_t lost_reach; /* how far into the window lost samples lie */
-    int32_t shift, cell_shift, block_fill, batch_fill;
+    int32_t shift, cell_shift, batch_fill;
     uint32_t batch_phase_q32[4];
     uint64_t loudest;
     dlfsk_searched frame;

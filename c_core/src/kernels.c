@@ -55,39 +55,49 @@ void KERNEL(correlate)(dlfsk_cell *sum, const dlfsk_iq *x, const dlfsk_iq *w, in
     *sum = total;
 }
 
-DLFSK_INLINE void slide_run(dlfsk_cell *block, int32_t count, dlfsk_cell *sum, int32_t shift,
+DLFSK_INLINE void integrate(dlfsk_cell *sums, pair value, pair turn)
+{
+    const dlfsk_cell once = pair_turn(sums[0], value, turn);
+    sums[0] = once;
+    sums[1] = (dlfsk_cell){sums[1].i + once.i, sums[1].q + once.q};
+}
+
+DLFSK_INLINE void slide_run(dlfsk_cell *sums, int32_t count, dlfsk_cell *sum, int32_t shift,
                             const dlfsk_iq *x, const dlfsk_iq *mix, const dlfsk_iq *turn,
                             int32_t period)
 {
-    for (const dlfsk_cell *end = block + count; block != end; block++, x++) {
+    for (const dlfsk_iq *end = x + count; x != end; sums += 2, x++) {
         const pair w = pair_load_aligned(mix++);
-        *block = pair_turn(*block, pair_narrow(*sum, shift), turn ? pair_load_aligned(turn++) : w);
+        integrate(sums, pair_narrow(*sum, shift), turn ? pair_load_aligned(turn++) : w);
         *sum = pair_slide(*sum, pair_load(x + period), pair_load(x), w);
     }
 }
 
-void KERNEL(slide)(dlfsk_cell *block, int32_t delays, const dlfsk_cell *sum, int32_t shift,
+void KERNEL(slide)(dlfsk_cell *sums, int32_t delays, const dlfsk_cell *sum, int32_t shift,
                    const dlfsk_iq *x, const dlfsk_iq *mix, const dlfsk_iq *turn, int32_t period)
 {
     dlfsk_cell total = *sum;
-    for (int32_t left = delays - 1;; left -= period, x += period, block += period) {
+    for (int32_t left = delays - 1;; left -= period, x += period, sums += 2 * period) {
         if (turn == mix)
-            slide_run(block, min32(left, period), &total, shift, x, mix, NULL, period);
+            slide_run(sums, min32(left, period), &total, shift, x, mix, NULL, period);
         else
-            slide_run(block, min32(left, period), &total, shift, x, mix, turn, period);
+            slide_run(sums, min32(left, period), &total, shift, x, mix, turn, period);
         if (left < period) {
-            block[left] = pair_turn(block[left], pair_narrow(total, shift), pair_load(turn + left));
+            integrate(sums + 2 * left, pair_narrow(total, shift), pair_load(turn + left));
             return;
         }
     }
 }
 
-void KERNEL(store_block)(int16_t *column, dlfsk_cell *block, int32_t delays, int32_t shift)
+void KERNEL(store_block)(int16_t *column, dlfsk_cell *sums, int32_t delays, int32_t stride_bits,
+                         int32_t shift)
 {
-    for (int32_t d = 0; d < delays; d++) {
-        column[2 * BATCH_BLOCKS * d] = fit16(round_shift(block[d].i, shift));
-        column[2 * BATCH_BLOCKS * d + BATCH_BLOCKS] = fit16(round_shift(block[d].q, shift));
-        block[d].i = block[d].q = 0;
+    for (int32_t d = 0; d < delays; d++, sums += 2) {
+        const dlfsk_cell block = {sums[1].i >> stride_bits, sums[1].q >> stride_bits};
+        column[2 * BATCH_BLOCKS * d] = fit16(round_shift(block.i, shift));
+        column[2 * BATCH_BLOCKS * d + BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
+        sums[0] = (dlfsk_cell){sums[0].i - block.i, sums[0].q - block.q};
+        sums[1].i = sums[1].q = 0;
     }
 }
 

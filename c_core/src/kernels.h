@@ -30,14 +30,18 @@ uint64_t dlfsk_kernel_energy(const dlfsk_iq *x, int32_t count);
 /* *sum += the sum of x * conj(w). */
 void dlfsk_kernel_correlate(dlfsk_cell *sum, const dlfsk_iq *x, const dlfsk_iq *w, int32_t count);
 
-/* For each d: block[d] += (*sum >> shift) * turn[d]; then, unless d is the last,
- * *sum += (x[d + period] - x[d]) * conj(mix[d]). The rows repeat after `period`. */
-void dlfsk_kernel_slide(dlfsk_cell *block, int32_t delays, const dlfsk_cell *sum, int32_t shift,
+/* Each delay has two running sums, once and twice over time. For each d:
+ *   sums[2d] += (*sum >> shift) * turn[d];  sums[2d + 1] += sums[2d];
+ * then, unless d is the last, *sum += (x[d + period] - x[d]) * conj(mix[d]).
+ * The rows repeat after `period`. */
+void dlfsk_kernel_slide(dlfsk_cell *sums, int32_t delays, const dlfsk_cell *sum, int32_t shift,
                         const dlfsk_iq *x, const dlfsk_iq *mix, const dlfsk_iq *turn,
                         int32_t period);
 
-/* Rounds a block into one column of a batch, and clears the block. */
-void dlfsk_kernel_store_block(int16_t *column, dlfsk_cell *block, int32_t delays, int32_t shift);
+/* For each d, with block = sums[2d + 1] >> stride_bits: rounds block by `shift` into one column of
+ * a batch, takes it from sums[2d], and clears sums[2d + 1]. */
+void dlfsk_kernel_store_block(int16_t *column, dlfsk_cell *sums, int32_t delays,
+                              int32_t stride_bits, int32_t shift);
 
 /* Adds the batch's blocks to one row with the weights' I, and to another with their Q. */
 void dlfsk_kernel_doppler(dlfsk_cell *cosine_row, dlfsk_cell *sine_row, const int16_t *batch,

@@ -56,7 +56,7 @@ static const dlfsk_iq *make_tone_table(void **tables, const dlfsk_waveform *wave
 /* A subpulse of full-scale corners (2^15.5) times a tone of 2^mix_bits stays within 2^30.6. */
 static int32_t mix_bits(const dlfsk_waveform *waveform)
 {
-    return min32(15 - ceil_log2(waveform->samples_per_subpulse), 11);
+    return min32(15 - ceil_log2(waveform->samples_per_subpulse), 10);
 }
 
 static uint32_t bin_q32(const dlfsk_waveform *waveform)
@@ -215,22 +215,27 @@ int32_t dlfsk_plan_receiver(dlfsk_receiver_plan *plan, const dlfsk_config *confi
     return needed;
 }
 
-/* A block takes one Doppler phase for all its samples. That costs a little gain, and leaves an
- * error that averages out over the frame; these limits on its turn keep both under 1% of the peak.
- */
+/* The error of a block's Doppler phase averages out over the frame, so a longer frame allows more
+ * turn. These limits keep the map within 1% of its peak. */
 static void choose_blocks(dlfsk_search_plan *plan, int32_t min_subpulses)
 {
-    const int32_t period = plan->waveform.samples_per_subpulse;
-    const uint64_t fastest_q48 = plan->doppler_step_q48 * (uint32_t)(plan->doppler_bins / 2);
-    const int32_t turn_q16 = (int32_t)((fastest_q48 * (uint32_t)period) >> 32) + 1;
+    const int32_t period = plan->waveform.samples_per_subpulse, last_bin = plan->doppler_bins / 2;
+    const uint64_t bin_turn_q48 = plan->doppler_step_q48 * (uint32_t)period;
+    const int32_t turn_q16 = (int32_t)((bin_turn_q48 * (uint32_t)last_bin) >> 32) + 1;
     int32_t root = 1;
-    while ((root + 1) * (root + 1) <= min_subpulses)
+    while (root < 14 && (root + 1) * (root + 1) <= min_subpulses)
         root++;
-    const int32_t block_turn_q16 = min32(190 * root, 2900),
-                  slice_turn_q16 = min32(520 * root, 2600);
-    plan->block_subpulses = max32(min32(block_turn_q16 / turn_q16, 16), 1);
-    plan->slices =
-        plan->block_subpulses > 1 ? 1 : min32((turn_q16 - 1) / slice_turn_q16 + 1, period);
+    plan->slices = min32((turn_q16 - 1) / (180 * root) + 1, period);
+    while (plan->slices == 1 && plan->stride_bits < 3 &&
+           turn_q16 << (plan->stride_bits + 1) <= 540 * root)
+        plan->stride_bits++;
+    /* A slice that turns by x radians loses x^2 / 24, and a triangle over B of them loses
+     * x^2 (B^2 - 1) / 12 more. 421 is (2 pi)^2 / 24 in Q8. One sample loses nothing. */
+    if (last_bin > 0 && plan->slices < period) {
+        const uint64_t turn_q24 = (bin_turn_q48 >> 24) / (uint32_t)plan->slices;
+        const uint32_t factor_q8 = (uint32_t)(421 * (POW2(2 * plan->stride_bits + 1) - 1));
+        plan->droop_q30 = (int32_t)((turn_q24 * turn_q24 * factor_q8) >> 26);
+    }
 }
 
 int32_t dlfsk_plan_search(dlfsk_search_plan *plan, const dlfsk_config *config, void *tables,
@@ -263,17 +268,17 @@ int32_t dlfsk_plan_search(dlfsk_search_plan *plan, const dlfsk_config *config, v
     };
     choose_blocks(plan, config->min_subpulses);
     /* A coarse tone is good enough to mix with, where its errors average, but not to turn by. */
-    plan->turn_bits = plan->mix_bits >= 9 ? plan->mix_bits : 11;
+    plan->turn_bits = plan->mix_bits >= 9 ? plan->mix_bits : 10;
     /* The longest frame fills 30 bits, which a subpulse's sum and its Doppler weight share. */
     const int32_t product_bits = 30 - ceil_log2(config->max_subpulses);
-    plan->block_bits = min32((product_bits + 1) / 2, 14 - ceil_log2(plan->block_subpulses));
+    plan->block_bits = min32((product_bits + 1) / 2, 14 - plan->stride_bits);
     plan->weight_bits = min32(product_bits - plan->block_bits, 14);
     if (plan->slices > POW2(plan->block_bits - 4))
         return DLFSK_ERROR_DOPPLER;
 
     const int32_t rows = plan->turn_bits == plan->mix_bits ? 1 : 2;
     const int32_t needed = WORD * rows * tone_table_words(waveform);
-    plan->memory_bytes = WORD * (delays * (2 * config->doppler_bins + 2 + BATCH_BLOCKS) +
+    plan->memory_bytes = WORD * (delays * (2 * config->doppler_bins + 4 + BATCH_BLOCKS) +
                                  (period + delays - 1) + rows * period) +
                          2 * plan->queue_symbols;
     if (unfilled(tables, bytes, needed))

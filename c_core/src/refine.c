@@ -6,7 +6,7 @@
 #include "phasor.h"
 
 #define DELAY_REACH 8
-#define DOPPLER_REACH 2
+#define DOPPLER_REACH 1
 
 /* Evenly spaced cells along one axis: points `first` to `last`, with point 0 at the peak. */
 typedef struct {
@@ -63,19 +63,18 @@ static int64_t score(const line *axis, int32_t place_q12)
     return (i * i + q * q) / (found.norm >> 6);
 }
 
-/* Two parabolas, wide and then narrow. The result is within 5/8 of a point of the peak. */
+/* Two parabolas, wide and then narrow. The result is within 5/8 of a point of the peak, and on the
+ * map. */
 static int32_t best_place_q12(const line *axis)
 {
     int32_t place_q12 = 0;
-    if (axis->first == axis->last)
-        return 0;
     for (int32_t step_q12 = 2048; step_q12 >= 512; step_q12 /= 4) {
         const int64_t below = score(axis, place_q12 - step_q12);
         const int64_t above = score(axis, place_q12 + step_q12);
         const int64_t curve = 2 * score(axis, place_q12) - below - above;
         place_q12 += clamp((above - below) * (step_q12 / 2) / (curve > 0 ? curve : 1), step_q12);
     }
-    return place_q12;
+    return min32(max32(place_q12, axis->first * 4096), axis->last * 4096);
 }
 
 /* A sinc's height at this place, at most 16 bits. */

@@ -1,8 +1,10 @@
 /* The map is C(f, d) = sum of r[n + d] conj(s[n]) exp(-j 2 pi f n) over the frame, built in steps:
  *
  *   subpulse  One tone, so its correlation at each delay follows from the one before.
- *   block     Doppler turns little in a few subpulses, so they are summed first. Where it turns
- *             much in one subpulse, a block is a slice of it.
+ *   block     Doppler turns little in a few subpulses, so its phasor is taken at every few and
+ *             interpolated. A block is then the subpulses around one such point, weighted by a
+ *             triangle, which two running sums give without a product. Where Doppler turns much
+ *             in one subpulse, a block is a slice of it.
  *   batch     Bins +f and -f share their products. Until the frame ends, row +f holds the sum
  *             weighted by the cosine, and row -f the sum weighted by the sine.
  *
@@ -26,7 +28,7 @@ dlfsk_status dlfsk_search_init(dlfsk_search *search, const dlfsk_search_plan *pl
             plan->queue_symbols + (int32_t)(spare_symbols < 32767 ? spare_symbols : 32767),
     };
     search->map = take_words(&memory, 2 * delays * plan->doppler_bins);
-    search->block = take_words(&memory, 2 * delays);
+    search->sums = take_words(&memory, 4 * delays);
     search->batch = take_words(&memory, BATCH_BLOCKS * delays);
     search->window.buffer = take_words(&memory, search->window.length);
     search->mix_row = search->turn_row = take_words(&memory, period);
@@ -76,41 +78,41 @@ dlfsk_status dlfsk_search_queue(dlfsk_search *search, const uint8_t *symbols, in
     return DLFSK_OK;
 }
 
-/* The block lies behind the map, and shares its fate. */
-static int32_t map_and_block_cells(const dlfsk_search_plan *plan)
+/* The running sums lie behind the map, and share its scale. */
+static int32_t map_and_sums_cells(const dlfsk_search_plan *plan)
 {
-    return plan->delays * (plan->doppler_bins + 1);
+    return plan->delays * (plan->doppler_bins + 2);
 }
 
 /* Adds the batch to the map. Its unused columns get the weight 0. */
 static void flush_batch(dlfsk_search *search)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const int32_t delays = plan->delays, drop = 15 - plan->weight_bits;
+    const int32_t delays = plan->delays, drop = 29 - plan->weight_bits;
     dlfsk_cell *centre = search->map + plan->doppler_bins / 2 * delays;
     dlfsk_iq weights[BATCH_BLOCKS] = {{0, 0}};
     for (int32_t bin = 0; bin <= plan->doppler_bins / 2; bin++) {
+        const int32_t gain_q14 = POW2(14) + ((bin * bin * plan->droop_q30) >> 16);
         for (int32_t n = 0; n < search->batch_fill; n++) {
             const dlfsk_iq *turn = phasor((uint32_t)bin * search->batch_phase_q32[n]);
-            weights[n].i = fit16(round_shift(turn->i, drop));
-            weights[n].q = fit16(round_shift(turn->q, drop));
+            weights[n].i = fit16(round_shift(turn->i * gain_q14, drop));
+            weights[n].q = fit16(round_shift(turn->q * gain_q14, drop));
         }
-        /* Bin 0 has no sine row: its zeros go to the block. */
-        dlfsk_kernel_doppler(centre + bin * delays, bin ? centre - bin * delays : search->block,
+        /* Bin 0 has no sine row: its zeros go to the running sums. */
+        dlfsk_kernel_doppler(centre + bin * delays, bin ? centre - bin * delays : search->sums,
                              search->batch, delays, weights);
     }
     search->batch_fill = 0;
 }
 
-/* The block covers samples `first` to `end` - 1 of the frame as sent. */
+/* The block centres on samples `first` to `end` - 1 of the frame as sent. */
 static void close_block(dlfsk_search *search, int32_t first, int32_t end)
 {
     const dlfsk_search_plan *plan = search->plan;
-    dlfsk_kernel_store_block(search->batch + search->batch_fill, search->block, plan->delays,
-                             15 + plan->turn_bits - plan->block_bits);
+    dlfsk_kernel_store_block(search->batch + search->batch_fill, search->sums, plan->delays,
+                             plan->stride_bits, 15 + plan->turn_bits - plan->block_bits);
     search->batch_phase_q32[search->batch_fill] =
         (uint32_t)((plan->doppler_step_q48 * (uint32_t)(first + end - 1)) >> 17);
-    search->block_fill = 0;
     if (++search->batch_fill == BATCH_BLOCKS)
         flush_batch(search);
 }
@@ -129,7 +131,7 @@ static void follow_level(dlfsk_search *search, uint64_t energy)
         return;
     flush_batch(search);
     dlfsk_cell *cell = search->map;
-    for (const dlfsk_cell *end = cell + map_and_block_cells(plan); cell != end; cell++)
+    for (const dlfsk_cell *end = cell + map_and_sums_cells(plan); cell != end; cell++)
         *cell = (dlfsk_cell){cell->i >> rise, cell->q >> rise};
 }
 
@@ -137,7 +139,7 @@ static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
 {
     const int32_t period = search->plan->waveform.samples_per_subpulse;
     dlfsk_cell *cell = search->map;
-    for (const dlfsk_cell *end = cell + map_and_block_cells(search->plan); cell != end; cell++)
+    for (const dlfsk_cell *end = cell + map_and_sums_cells(search->plan); cell != end; cell++)
         cell->i = cell->q = 0;
     search->loudest = 0;
     search->shift = 0;
@@ -156,14 +158,14 @@ static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_bef
         for (int32_t d = 0; d < plan->delays; d++) {
             dlfsk_cell sum = {half, half};
             dlfsk_kernel_correlate(&sum, x + d + first, search->mix_row + first, end - first);
-            search->block[d] = pair_product(pair_narrow(sum, search->shift), unit);
+            search->sums[2 * d + 1] = pair_product(pair_narrow(sum, search->shift), unit);
         }
         close_block(search, sent_before + first, sent_before + end);
         first = end;
     }
 }
 
-static void add_subpulse(dlfsk_search *search, const dlfsk_iq *x, int32_t tone, bool ends_frame)
+static void add_subpulse(dlfsk_search *search, const dlfsk_iq *x, int32_t tone)
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t period = plan->waveform.samples_per_subpulse;
@@ -183,10 +185,27 @@ static void add_subpulse(dlfsk_search *search, const dlfsk_iq *x, int32_t tone, 
     const int32_t half = POW2(search->shift) >> 1; /* so that the kernel's shift rounds */
     dlfsk_cell sum = {half, half};
     dlfsk_kernel_correlate(&sum, x, search->mix_row, period);
-    dlfsk_kernel_slide(search->block, plan->delays, &sum, search->shift, x, search->mix_row,
+    dlfsk_kernel_slide(search->sums, plan->delays, &sum, search->shift, x, search->mix_row,
                        search->turn_row, period);
-    if (++search->block_fill == plan->block_subpulses || ends_frame)
-        close_block(search, end - search->block_fill * period, end);
+    if ((search->frame.subpulses & (POW2(plan->stride_bits) - 1)) == 0) {
+        const int32_t first = end - (period << plan->stride_bits);
+        close_block(search, first, first + period);
+    }
+}
+
+/* The last subpulses still have a share in two blocks: runs the sums on over silence. */
+static void drain_sums(dlfsk_search *search)
+{
+    const int32_t period = search->plan->waveform.samples_per_subpulse;
+    const int32_t stride = POW2(search->plan->stride_bits), subpulses = search->frame.subpulses;
+    for (int32_t centre = subpulses & -stride; centre < subpulses - 1 + stride; centre += stride) {
+        const int32_t silence = min32(centre + stride - subpulses, stride);
+        dlfsk_cell *sums = search->sums;
+        for (int32_t d = 0; d < search->plan->delays; d++, sums += 2)
+            sums[1] =
+                (dlfsk_cell){sums[1].i + silence * sums[0].i, sums[1].q + silence * sums[0].q};
+        close_block(search, centre * period, (centre + 1) * period);
+    }
 }
 
 /* Turns the cosine and sine rows into bins +f and -f, and notes the size of the largest cell. */
@@ -196,6 +215,7 @@ static void finish_frame(dlfsk_search *search)
     const int32_t delays = plan->delays;
     dlfsk_cell *centre = search->map + plan->doppler_bins / 2 * delays;
     uint32_t size = 0;
+    drain_sums(search);
     flush_batch(search);
     for (int32_t d = 0; d < delays; d++)
         size |= (uint32_t)(abs32(centre[d].i) | abs32(centre[d].q));
@@ -236,7 +256,7 @@ int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t
         const bool ends_frame = search->frame_ends[search->queue_head++];
         if (search->frame.subpulses == 0)
             start_frame(search, x);
-        add_subpulse(search, x, tone, ends_frame);
+        add_subpulse(search, x, tone);
         if (search->lost_reach > 0) {
             search->frame.lost_samples = 1;
             search->lost_reach -= period;
