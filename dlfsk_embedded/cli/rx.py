@@ -85,7 +85,7 @@ def _receive(
     partial: bool,
     as_json: bool,
 ) -> None:
-    receiver, joiner = Receiver(config, engine), Joiner()
+    receiver, joiner = Receiver(config, engine), Joiner(config.payload_bytes)
 
     def packets() -> Iterator[Packet]:
         for piece in chain(heard.pieces(config), [None]):

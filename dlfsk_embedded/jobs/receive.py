@@ -28,13 +28,15 @@ class Receiver:
 
     def __init__(self, config: Config, engine: str | Engine = "c") -> None:
         self._receiver = open_engine(engine).receiver(config)
+        self._tones = config.tones
 
     def push(self, samples: ArrayLike) -> list[Packet]:
-        return [_as_packet(*found) for found in self._receiver.push(as_samples(samples))]
+        found = self._receiver.push(as_samples(samples))
+        return [_as_packet(*packet, self._tones) for packet in found]
 
     def flush(self) -> list[Packet]:
         """The packet that the stream ended in, if any."""
-        return [_as_packet(*found) for found in self._receiver.flush()]
+        return [_as_packet(*packet, self._tones) for packet in self._receiver.flush()]
 
 
 def join_packets(packets: Iterable[Packet]) -> bytes:
@@ -49,13 +51,13 @@ def join_packets(packets: Iterable[Packet]) -> bytes:
 class Joiner:
     """Follows sequence numbers through packets in the order heard. Files follow one another."""
 
-    def __init__(self) -> None:
+    def __init__(self, payload_bytes: int = 0) -> None:
         self.files = 0
         self.missing: list[list[int]] = []  # the first and last of each run, counted past the wrap
         self.damaged: list[list[int]] = []
         self._endless: list[int] = []  # the last packet heard of earlier files that never ended
         self._next: int | None = None  # None between files
-        self._full_size = 0
+        self._full_size = payload_bytes  # until a packet shows what the sender uses
 
     def push(self, packet: Packet) -> bytes:
         """The file's next bytes, with zeros in place of missing and damaged packets."""
@@ -99,7 +101,7 @@ def _name(run: list[int]) -> str:
     return str(run[0]) if run[0] == run[1] else f"{run[0]} to {run[1]}"
 
 
-def _as_packet(record: np.void, payload: bytes) -> Packet:
+def _as_packet(record: np.void, payload: bytes, tones: int) -> Packet:
     signal, noise = (max(int(record[name]), 1) for name in ("signal_energy", "noise_energy"))
     return Packet(
         start=int(record["start"]),
@@ -108,5 +110,5 @@ def _as_packet(record: np.void, payload: bytes) -> Packet:
         payload=payload,
         crc_ok=bool(record["crc_ok"]),
         offset=int(record["offset_q32"]) / 2**32,
-        snr_db=10 * math.log10(signal / noise),
+        snr_db=10 * math.log10(max((tones - 1) * signal / noise - 1, 1e-3)),
     )

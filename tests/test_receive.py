@@ -1,0 +1,101 @@
+"""Joining packets, and quick versions of the figures that benchmarks/link_accuracy.py measures."""
+
+import numpy as np
+import pytest
+
+from benchmarks import link_accuracy
+from benchmarks.link_accuracy import RADIO
+from dlfsk_embedded.channel import simulate_link
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.jobs.receive import Joiner, Receiver, join_packets, receive
+from dlfsk_embedded.jobs.transmit import transmit
+from dlfsk_embedded.results import Packet
+
+
+def packets(*texts):
+    """'3' is packet 3, '3.' the last of a file, and '3?' a damaged one."""
+    return [
+        Packet(0, int(text.strip(".?")), "." in text, text[:1].encode(), "?" not in text, 0, 20)
+        for text in texts
+    ]
+
+
+@pytest.mark.parametrize(
+    ("heard", "payload", "faults"),
+    [
+        ("0 1 2.", b"012", ""),
+        ("0 1. 0.", b"010", ""),
+        ("", b"", "no packets found"),
+        ("0 3 4.", b"0\0\x0034", "missing packets: 1 to 2"),
+        ("1 2.", b"\x0012", "missing packets: 0"),
+        ("0 1", b"01", "missing packets: all after 1"),
+        ("0 1 0 1 2.", b"01012", "missing packets: all after 1"),
+        ("0. 1.", b"0\x001", "missing packets: 0"),
+        ("0 1? 2? 4.?", b"0\0\0\0\0", "missing packets: 3; damaged packets: 1 to 2, 4"),
+    ],
+)
+def test_joining_names_what_is_wrong_and_passes_no_damaged_bytes(heard, payload, faults):
+    joiner = Joiner(1)
+    assert b"".join(map(joiner.push, packets(*heard.split()))) == payload
+    assert joiner.faults() == faults
+    if faults:
+        with pytest.raises(InputError, match=faults):
+            join_packets(packets(*heard.split()))
+
+
+def test_joining_follows_the_sequence_number_through_its_wrap():
+    whole = packets(*map(str, range(2**16)), "0", "1.")
+    assert len(join_packets(whole)) == 2**16 + 2
+    with pytest.raises(InputError, match=r"missing packets: 65535 to 65536$"):
+        join_packets(whole[:-3] + whole[-1:])
+
+
+def test_any_chunking_gives_the_same_packets():
+    config = RADIO.replace(payload_bytes=16)
+    heard = simulate_link(transmit(bytes(48), config), 16, 1, lead_in=333.3, offset=0.02)
+    whole = receive(heard, config)
+    assert join_packets(whole) == bytes(48)
+    for chunk in (7, 1000):
+        receiver = Receiver(config)
+        found = [p for at in range(0, len(heard), chunk) for p in receiver.push(heard[at:][:chunk])]
+        assert found + receiver.flush() == whole
+
+
+@pytest.mark.parametrize("level", [None, 64])
+def test_symbol_error_rate_is_within_a_tenth_of_a_db_of_theory(level):
+    _, loss_db = link_accuracy.symbol_error_loss(np.random.default_rng(1), 10, level, 100_000)
+    assert abs(loss_db) < 0.1
+
+
+def test_impairments_cost_under_1_db():
+    random = np.random.default_rng(1)
+    assert link_accuracy.perfect_loss_rate(random, RADIO, 12.4, 64, 400) > 0.1
+    run = link_accuracy.impaired(random, RADIO, 13.4, 64, 400)
+    assert run.loss_rate < 0.1 and not run.wrong
+
+
+@pytest.mark.parametrize(("size", "level"), [(64, 32), (64, 60000), (1024, None)])
+def test_packets_arrive_with_every_impairment_at_its_limit(size, level):
+    random = np.random.default_rng(1)
+    run = link_accuracy.impaired(random, RADIO, 18, size, 20, extreme=True, level=level)
+    assert run.loss_rate == 0
+    assert np.abs(run.start_errors).max() < 4
+    assert np.abs(run.offset_errors).max() < 0.1
+    assert abs(np.mean(run.snr_errors)) < 2
+
+
+def test_noise_gives_no_packet():
+    assert link_accuracy.packets_in_noise(np.random.default_rng(1), 5 * 10**6) == (0, 0)
+
+
+@pytest.mark.parametrize("kind", link_accuracy.PAYLOADS)
+def test_choosing_seeds_keeps_frames_from_the_limit(kind):
+    random = np.random.default_rng(1)
+    assert link_accuracy.limit_share(random, kind, Config(), 2000) < 0.001
+
+
+def test_without_a_choice_of_seeds_frames_reach_the_limit():
+    assert (
+        link_accuracy.limit_share(np.random.default_rng(1), "random", Config(seeds=1), 500) > 0.03
+    )
