@@ -145,6 +145,13 @@ def test_an_input_is_never_overwritten(output):
     assert contents() == before
 
 
+def test_an_output_may_be_named_after_its_payload():
+    Path("message").touch()
+    for length in (5, 6):
+        write("message.sigmf-meta", IQ[:length], inputs=["message"])
+    assert Path("message.sigmf-data").read_bytes() == IQ[:6].tobytes()
+
+
 def test_a_file_that_was_not_named_is_not_overwritten():
     Path("x.sigmf-data").write_text("mine")
     with pytest.raises(InputError, match=r"overwrite x\.sigmf-data"):

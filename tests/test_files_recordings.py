@@ -48,6 +48,12 @@ def test_every_format_gives_the_same_samples(tmp_path, name):
     np.testing.assert_array_equal(samples, IQ >> 8 << 8 if "8" in name else IQ)
 
 
+def test_a_header_is_not_taken_for_samples(tmp_path):
+    SAVERS["16.wav"](tmp_path / "x.cs16", IQ)
+    with pytest.raises(InputError, match="--format wav"):
+        read("x.cs16")
+
+
 def test_format_overrides_the_extension():
     IQ.tofile("x.bin")
     with pytest.raises(InputError, match="--format"):
@@ -133,6 +139,12 @@ def test_a_burst_mostly_at_zero_hertz_is_not_an_offset(others):
     iq = q15(0.5 * waveform([3] * others + [16] * 95, np.arange(32 * (95 + others))))
     iq.tofile("x.cs16")
     np.testing.assert_array_equal(read("x.cs16"), iq)
+
+
+def test_a_converter_at_rest_gives_silence():
+    np.full(2000, 127, np.uint8).tofile("x.cu8")
+    with pytest.warns(InputWarning, match="DC offset"):
+        assert not read("x.cu8").any()
 
 
 @pytest.mark.parametrize("excess", [2, 10])
@@ -324,8 +336,9 @@ def test_faults_in_sigmf_metadata(tmp_path, header, message):
 
 
 def test_sigmf_metadata_saved_by_an_editor(tmp_path):
-    path = save_sigmf(tmp_path / "x.sigmf-meta", IQ.tobytes(), "ci16_le")
-    path.write_text(json.dumps(json.loads(path.read_text()), indent=1), "utf-16", newline="\r\n")
+    path = save_sigmf(tmp_path / "x.sigmf-meta", IQ.tobytes(), "ci16_le", {"core:hw": "“B210”"})
+    text = json.dumps(json.loads(path.read_text()), indent=1, ensure_ascii=False)
+    path.write_text(text, "utf-16", newline="\r\n")
     np.testing.assert_array_equal(read(path), IQ)
 
 

@@ -45,7 +45,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         if not path.is_file():
             return
         for given in map(Path, inputs):
-            if any(file.exists() and file.samefile(path) for file in (given, *sigmf_pair(given))):
+            pair = sigmf_pair(given)
+            names = pair if given in pair or not given.exists() else (given,)
+            if any(name.exists() and name.samefile(path) for name in names):
                 raise InputError(f"writing {path} would overwrite the input {given}")
         if not os.access(path, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only")

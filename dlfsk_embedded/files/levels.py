@@ -11,6 +11,7 @@ from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.source import Source, Values
 
 _WEAK = 1 / 64  # Of full scale. Below it, rounding to Q15 would leave under 10 bits.
+_RUN_SAMPLES, _RUNS = 8192, 8
 _PLAUSIBLE = (1e-20, 1e15)  # Integers misread as floats have exponents far outside this.
 
 
@@ -54,14 +55,19 @@ def fitting_gain(peak: float) -> float:
     return 2.0 ** -math.ceil(math.log2(peak) + 1)
 
 
-def dc_offset(iq: NDArray[np.float64], config: Config) -> complex:
-    """The offset of (n, 2) samples, or 0 if it is too small to matter or to tell from signal.
+def dc_offset(source: Source, config: Config) -> complex:
+    """The offset in the file's units, or 0 if it is too small to matter or to tell from signal.
 
     The mean will not do, because the tone at 0 Hz is part of it.
     """
+    starts = range(0, source.length, max(_RUN_SAMPLES, source.length // _RUNS))
+    runs = [source.read(start, min(_RUN_SAMPLES, source.length - start)) for start in starts]
+    iq = np.concatenate(runs).astype(np.float64) - source.zero
     block = config.samples_per_subpulse
-    if len(iq) < 8 * block or not np.ptp(iq, axis=0).any():
+    if len(iq) < 8 * block:
         return 0
+    if (iq == iq[0]).all():  # A positive real constant is what the modulator makes at 0 Hz.
+        return complex(*iq[0]) if iq[0, 1] or iq[0, 0] < 0 else 0
     # A strong burst lies on a circle around the offset, whichever tones it uses.
     mean = iq.mean(axis=0)
     centred = iq - mean

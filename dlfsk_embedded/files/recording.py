@@ -1,6 +1,7 @@
 """Any recording as Q15 IQ at the configuration's sample rate."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files import levels
-from dlfsk_embedded.files.access import PathLike, sigmf_pair
+from dlfsk_embedded.files.access import PathLike, open_input, sigmf_pair
 from dlfsk_embedded.files.dump import open_dump
 from dlfsk_embedded.files.formats import RAW_TYPES, choose_format
 from dlfsk_embedded.files.npy import open_npy
@@ -25,7 +26,6 @@ from dlfsk_embedded.results import Frame
 MAX_READ_SAMPLES = 1 << 28
 
 _OPENERS = {"sigmf": open_sigmf, "wav": open_wav, "npy": open_npy, "csv": open_dump}
-_DC_SAMPLES = 1 << 16
 _FILTER_HEADROOM = 0.5
 
 
@@ -81,10 +81,14 @@ def _open_source(path: Path, format: str | None) -> Source:
             if not sigmf_pair(path)[0].exists():
                 raise InputError(f"cannot read {path}: No such file or directory")
             format = "sigmf"
-        format = choose_format(path, format)
+        is_guess, format = format is None, choose_format(path, format)
         if format not in RAW_TYPES:
             return _OPENERS[format](path)
-        return binary_source(path, [(0, file_size(path))], RAW_TYPES[format], 2)
+        size = file_size(path)
+        with open_input(path) as file:
+            if is_guess and re.match(rb"(RIFF|RF64)....WAVE|\x93NUMPY", file.read(12), re.DOTALL):
+                raise InputError(f"{path} has a header, unlike {format}: give --format wav or npy")
+        return binary_source(path, [(0, size)], RAW_TYPES[format], 2)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
@@ -227,8 +231,7 @@ class Recording:
         source = self._source
         if self._keep_dc or source.clean:
             return 0
-        head = source.read(0, min(source.length, _DC_SAMPLES)).astype(np.float64) - source.zero
-        if offset := levels.dc_offset(head, config):
+        if offset := levels.dc_offset(source, config):
             share = abs(offset) / source.full_scale
             note(f"{self.paths[0]}: removed a DC offset of {share:.3g} of full scale (--keep-dc)")
         return offset

@@ -1,5 +1,6 @@
 """Moving a signal in frequency and in sample rate, with no delay."""
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -21,8 +22,14 @@ _BLOCK_SAMPLES = 1 << 17
 
 def mix(signal: Signal, cycles_per_sample: float, start: int) -> Signal:
     """Adds a frequency to a piece that begins at sample `start` of its stream."""
-    first = float(Fraction(cycles_per_sample) * start % 1)
-    return signal * np.exp(2j * np.pi * (first + cycles_per_sample * np.arange(len(signal))))
+    first = np.exp(2j * np.pi * float(Fraction(cycles_per_sample) * start % 1))
+    turned: Signal = signal * _tone(cycles_per_sample, len(signal)) * first
+    return turned
+
+
+@functools.lru_cache(maxsize=2)
+def _tone(cycles_per_sample: float, length: int) -> Signal:
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
 
 
 def check_audio_band(config: Config, audio_rate: float) -> None:

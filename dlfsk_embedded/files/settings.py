@@ -20,7 +20,7 @@ _LOOSEST = {"tones": 2, "samples_per_subpulse": 1024, "min_subpulses": 1, "delay
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """The bare keys of a configuration file. Decimals stay text, so `Config` takes them exactly."""
-    text = read_text(path, MAX_SETTINGS_BYTES)
+    text = re.sub("[“”]", '"', read_text(path, MAX_SETTINGS_BYTES))
     lines = text.split("\n")
     try:
         document = tomllib.loads(text, parse_float=lambda typed: typed.replace("_", ""))

@@ -26,7 +26,8 @@ _ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.]+)\)")
 # A spreadsheet's #N/A or #REF! is a value that went missing, not a comment.
 _COMMENT = re.compile(r"/\*.{0,200}?\*/|(#(?!N/A|[A-Z/0]{3,9}[!?])|//|^\s*(%|```)).*")
 _ASSIGNMENT = re.compile(r"[{\s\"]*[A-Za-z_][\w \[\]\"]{0,80}[=:]\s*((np\.)?array)?(?=[\[{(])")
-_WRAPPING = str.maketrans("[](){}\"';|", "        ,,")
+_WRAPPING = str.maketrans("[](){}“”\"';|", "          ,,")
+_PLAIN_ROW = re.compile(r"[-+.\de]+(?:(?:, ?| )[-+.\de]+)*")
 _HEAD_ROWS = 8
 
 
@@ -54,7 +55,7 @@ def read_table(path: PathLike, tidy: Callable[[str], str] = str) -> Table:
             line = line[assignment.end() :]
         cells = _split(tidy(line))
         if _is_data(cells):
-            split = ((at, _split(tidy(_COMMENT.sub(" ", line).strip()))) for at, line in lines)
+            split = ((at, _cells(line, tidy)) for at, line in lines)
             rest = (row for row in split if row[1])
             head = [(number, cells), *itertools.islice(rest, _HEAD_ROWS - 1)]
             width = statistics.mode(len(cells) for _, cells in head)
@@ -92,6 +93,12 @@ def _lines(path: PathLike) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
             yield number, line[0]
             advance(1)
+
+
+def _cells(line: str, tidy: Callable[[str], str]) -> list[str]:
+    if _PLAIN_ROW.fullmatch(line):  # Most rows are, and this way is several times faster.
+        return line.replace(",", " ").split()
+    return _split(tidy(_COMMENT.sub(" ", line).strip()))
 
 
 def _split(line: str) -> list[str]:

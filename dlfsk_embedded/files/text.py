@@ -24,8 +24,6 @@ _PLAIN_FORMS = {
     "\N{ZERO WIDTH SPACE}": "",
     "\N{NO-BREAK SPACE}": " ",
     "\N{MINUS SIGN}": "-",
-    "\N{LEFT DOUBLE QUOTATION MARK}": '"',
-    "\N{RIGHT DOUBLE QUOTATION MARK}": '"',
 }
 
 
