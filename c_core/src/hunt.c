@@ -45,18 +45,18 @@ static int16_t follow_mean(int32_t *mean_sum_q4, int32_t sum, int32_t windows, i
     return saturate16(round_shift(*mean_sum_q4 / period, 4));
 }
 
-/* A tone near 0 Hz must not pass for DC, so a window that peaks there is left out, until there have
- * been too many in a row for a signal. */
+/* A tone near 0 Hz must not pass for DC, so a window that peaks there is left out. A peak right at
+ * 0 Hz is DC after all if it opens the stream, or lasts too long for a signal. */
 static void follow_dc(dlfsk_receiver *receiver, dlfsk_cell sum, uint32_t peak_q32)
 {
     const int32_t period = receiver->plan->tones.waveform.samples_per_subpulse;
-    if (receiver->dc_windows > 0 && within(peak_q32, receiver->plan->bin_q32 / 4 * 3)) {
-        if (++receiver->dc_run < DC_RUN)
-            return;
-        receiver->dc_windows = 0;
-    }
+    const uint32_t eighth_q32 = receiver->plan->bin_q32 / 8;
+    receiver->dc_run = within(peak_q32, eighth_q32) ? receiver->dc_run + 1 : 0;
+    if (receiver->dc_run == (receiver->position == 0 ? 1 : DC_RUN))
+        receiver->dc_windows = receiver->dc_run = 0;
+    else if (within(peak_q32, 6 * eighth_q32))
+        return;
     const int32_t windows = receiver->dc_windows = min32(receiver->dc_windows + 1, DC_WINDOWS);
-    receiver->dc_run = 0;
     receiver->dc.i = follow_mean(&receiver->dc_sum_i_q4, sum.i, windows, period);
     receiver->dc.q = follow_mean(&receiver->dc_sum_q_q4, sum.q, windows, period);
 }

@@ -124,6 +124,6 @@ const uint8_t *dlfsk_receiver_payload(const dlfsk_receiver *receiver)
 void dlfsk_receiver_flush(dlfsk_receiver *receiver)
 {
     receiver->ready = false;
-    while (receiver->symbol)
-        (void)dlfsk_receiver_push(receiver, NULL, receiver->window.length - receiver->window.held);
+    while (receiver->symbol) /* silence is the DC offset alone */
+        (void)dlfsk_receiver_push(receiver, &receiver->dc, 1);
 }

@@ -21,14 +21,15 @@ typedef struct {
     int32_t norm;   /* the sum of weight^2 */
 } match;
 
-/* Points are about a quarter of a lobe apart or more, and lie evenly about the peak, since a lobe
- * that is not quite a sinc would otherwise pull it to one side. */
+/* Points are about a quarter of a lobe apart or more. On a wide lobe they lie evenly about the
+ * peak, since one that is not quite a sinc would otherwise pull it to one side. */
 static void lay_line(line *axis, int32_t peak, int32_t cells, int32_t cell_lobes_q16, int32_t reach)
 {
     const int32_t room = min32(peak, cells - 1 - peak);
     axis->stride = max32(min32(POW2(14) / cell_lobes_q16, room), 1);
     axis->lobes_q16 = axis->stride * cell_lobes_q16;
-    reach = room ? min32(room / axis->stride, reach) : 2;
+    if (cell_lobes_q16 <= POW2(15))
+        reach = min32(max32(room / axis->stride, 1), reach);
     axis->first = -min32(reach, peak);
     axis->last = min32(reach, cells - 1 - peak);
 }

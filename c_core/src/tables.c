@@ -1,5 +1,9 @@
 #include "tables.h"
 #include "kernels.h"
+#include "packet.h"
+
+/* Of the first 65535 seeds, the one whose preambles least resemble themselves when shifted. */
+#define PREAMBLE_SEED 61114
 
 #define ONE_Q60 ((uint64_t)1 << 60)
 #define HALF_PI_Q60 UINT64_C(0x1921FB54442D1847)
@@ -63,21 +67,22 @@ void dlfsk_fill_positions(uint16_t *positions, const dlfsk_waveform *waveform, i
     }
 }
 
-/* Each run of `tones` values is a permutation, because the triangular numbers are one. */
-static uint8_t preamble_tone(uint32_t index, int32_t bits)
-{
-    const uint32_t mask = (uint32_t)POW2(bits) - 1, n = index & mask, run = (index >> bits) + 1;
-    const uint32_t scramble = (uint32_t)(run * run * run * UINT32_C(0x9E3779B9)) >> 24;
-    return (uint8_t)(((13 * (n * (n + 1) / 2)) ^ scramble) & mask);
-}
-
+/* Shuffles equal shares of the tones, doubles the first ones and repeats the rest. */
 void dlfsk_fill_preamble(uint8_t *preamble, const dlfsk_packet_plan *plan)
 {
-    const int32_t hunt = plan->hunt_tones, pull_in = plan->preamble_symbols / 2 - hunt;
-    for (int32_t n = 0; n < plan->preamble_symbols; n++) {
-        const int32_t index = n < 2 * hunt ? n / 2 : hunt + (n - 2 * hunt) % pull_in;
-        preamble[n] = preamble_tone((uint32_t)index, plan->bits_per_symbol);
+    const int32_t half = plan->preamble_symbols / 2, hunt = plan->hunt_tones;
+    uint8_t *shuffled = preamble + half;
+    uint32_t random = PREAMBLE_SEED;
+    for (int32_t n = 0; n < half; n++) {
+        random = next_random(random);
+        const uint32_t place = ((random >> 16) * (uint32_t)(n + 1)) >> 16;
+        if (place < (uint32_t)n)
+            shuffled[n] = shuffled[place];
+        shuffled[place] = (uint8_t)(n % POW2(plan->bits_per_symbol));
     }
+    /* The repeat of the rest is already in place. */
+    for (int32_t n = 0; n < half + hunt; n++)
+        preamble[n] = shuffled[n < 2 * hunt ? n / 2 : n - hunt];
 }
 
 /* The mean of s[n] conj(s[n - lag]) for independent, uniform symbols. */

@@ -54,7 +54,7 @@ int32_t dlfsk_track(dlfsk_receiver *receiver, int32_t tone)
 {
     const dlfsk_receiver_plan *plan = receiver->plan;
     const int32_t period = plan->tones.waveform.samples_per_subpulse;
-    const int32_t slowness = min32(receiver->symbol - 2 * plan->packet.hunt_tones + 1, 2 * SLOWEST);
+    const int32_t slowness = min32(receiver->symbol - 2 * plan->packet.hunt_tones + 3, 2 * SLOWEST);
     pair z[SUMS];
     measure(receiver, tone, z);
 
