@@ -3,5 +3,22 @@
 PRESETS: dict[str, dict[str, object]] = {
     # Twice oversampled, so that a radio's filter passes every tone.
     "radio": {"samples_per_subpulse": 64, "first_delay": -8, "delays": 64, "leakage_taps": 16},
+    # The band has room for a carrier error of 4 tone spacings on either side.
     "link": {"tones": 4, "samples_per_subpulse": 16, "payload_bytes": 64, "filler": False},
+    # A band of 1 kHz gives cells of 17 cm, about what a walker covers in a frame. At this low rate
+    # the canceller's taps span 128 ms, which is most of a room's reverberation.
+    "sonar": {
+        "tones": 4,
+        "samples_per_subpulse": 8,
+        "min_subpulses": 32,
+        "payload_bytes": 64,
+        "first_delay": -8,
+        "delays": 256,
+        "leakage_taps": 256,
+        "doppler_bins": 69,
+        "noise_bandwidth": 0.5,  # what limits a sonar is reverberation, which fills only the band
+        "sample_rate": 2000,
+        "carrier": 10000,
+        "propagation_speed": 343,
+    },
 }
