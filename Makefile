@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := $(wildcard c_core/include/*.h c_core/src/*.[ch] bindings/*.*)
+C_FILES = $(shell find benchmarks bindings c_core checks tests -name '*.[ch]')
+
+.PHONY: demo test checks lint bench
+
+demo: .venv/core
+	$(BIN)/dlfsk demo --out out
+
+test: .venv/extra-test
+	$(BIN)/pytest -n auto --dist worksteal
+
+# These need the Debian packages that .ci/run lists.
+checks: .venv/extra-test
+	$(BIN)/pytest -n auto --dist worksteal checks
+
+bench: .venv/extra-test
+	$(BIN)/python -m benchmarks
+
+lint: .venv/extra-test .venv/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	$(BIN)/clang-tidy --quiet --warnings-as-errors='*' c_core/src/*.c -- -std=c99 -Ic_core/include
+
+.venv/core: pyproject.toml $(CORE)
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/extra-%: pyproject.toml | .venv/core
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

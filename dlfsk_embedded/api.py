@@ -1,0 +1,30 @@
+"""The public names. With `theory` and `files`, these keep working from release to release."""
+
+from dlfsk_embedded.channel import simulate_echo, simulate_link
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.jobs.demodulate import demodulate
+from dlfsk_embedded.jobs.receive import Receiver, join_packets, receive
+from dlfsk_embedded.jobs.transmit import Transmitter, cut_frames, modulate, transmit
+from dlfsk_embedded.results import Burst, Frame, Packet, SensedFrame, Target
+
+__all__ = [
+    "Burst",
+    "Config",
+    "Frame",
+    "InputError",
+    "InputWarning",
+    "Packet",
+    "Receiver",
+    "SensedFrame",
+    "Target",
+    "Transmitter",
+    "cut_frames",
+    "demodulate",
+    "join_packets",
+    "modulate",
+    "receive",
+    "simulate_echo",
+    "simulate_link",
+    "transmit",
+]

@@ -1,0 +1,201 @@
+"""dlfsk sense"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+import numpy as np
+
+from dlfsk_embedded import files
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.cli import options, sense_report
+from dlfsk_embedded.cli.output import print_json
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import Engine
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.files.table import read_rows
+from dlfsk_embedded.jobs.align import find_direct_path
+from dlfsk_embedded.jobs.demodulate import demodulate_pieces
+from dlfsk_embedded.jobs.sense import Radar
+from dlfsk_embedded.results import SensedFrame
+
+_SILENCE = np.zeros((2**16, 2), np.int16)
+
+
+@click.command("sense")
+@click.argument("echo", type=options.PATH)
+@click.option("--tx", type=options.PATH, metavar="RECORDING", help="What was sent, as IQ.")
+@click.option("--symbols", type=options.PATH, help="What was sent, as tone indices.")
+@click.option(
+    "--start", default="0", metavar="SAMPLE|auto", help="Where in ECHO sending began; auto looks "
+    "for the direct path and takes it as zero range.",
+)  # fmt: skip
+@click.option(
+    "--frames",
+    "lengths",
+    metavar="LENGTHS",
+    help="Frame lengths in subpulses: one for all, a list with commas, or a file of them.",
+)
+@click.option("--streaming", is_flag=True, help="Work as a node without a frame buffer does.")
+@click.option("--train", type=click.IntRange(2), metavar="N", help="Also combine each N frames.")
+@click.option(
+    "--lost",
+    multiple=True,
+    callback=options.lost_runs,
+    metavar="START:COUNT",
+    help="Samples that ECHO lacks, numbered as if it were whole.",
+)
+@click.option("--calibrate", is_flag=True, help="ECHO is a loopback: print its zero_range_delay.")
+@click.option("--plot", type=options.PATH, metavar="PNG", help="Draw a map and the targets.")
+@click.option(
+    "--map", "maps", type=options.PATH, metavar="NPY", help="Save (frame, Doppler bin, delay)."
+)
+@options.iq_options
+@options.config_options
+@options.engine_options()
+@options.json_option
+def command(
+    echo: Path,
+    tx: Path | None,
+    symbols: Path | None,
+    start: str,
+    lengths: str | None,
+    streaming: bool,
+    train: int | None,
+    lost: list[tuple[int, int]],
+    calibrate: bool,
+    plot: Path | None,
+    maps: Path | None,
+    iq: options.Iq,
+    settings: options.Settings,
+    engine: Engine,
+    as_json: bool,
+) -> None:
+    """Measure the delay and Doppler of the targets in ECHO, frame by frame."""
+    if plot and maps and plot.resolve() == maps.resolve():
+        raise InputError("--plot and --map name the same file")
+    heard = files.open_recording(echo, **iq)
+    if tx and not symbols:
+        sent = files.open_recording(tx, format=iq["format"] if tx.suffix == echo.suffix else None)
+        config = options.make_config(settings, heard.settings | sent.settings)
+        known = _symbols_of(sent, config, engine)
+    elif symbols and not tx:
+        config = options.make_config(settings, heard.settings)
+        known = files.read_symbols(symbols, config.tones)
+    else:
+        raise InputError("give either --tx or --symbols, to say what was sent")
+
+    is_auto = start.lower() == "auto"
+    if calibrate:
+        unused = ("lengths", "streaming", "train", "plot", "maps")
+        options.refuse(*unused, because="has no effect with --calibrate")
+        if is_auto:
+            raise InputError("--calibrate needs to know when sending began: give --start SAMPLE")
+    began = 0 if is_auto else _sample(start)
+    if calibrate or is_auto:
+        direct = find_direct_path(_padded(_with_gaps(heard.pieces(config), lost)), known, config)
+        if calibrate:
+            _print_calibration(direct - began, as_json)
+            return
+        began = direct - config.zero_range_delay
+
+    radar = Radar(
+        known,
+        config,
+        engine=engine,
+        start=began,
+        frames=None if lengths is None else _frame_lengths(lengths, len(known)),
+        buffered=not streaming,
+        keep_maps=bool(plot or maps),
+    )
+    frames = _sensed(radar, _with_gaps(heard.pieces(config), lost))
+    lengths_file = Path(lengths) if lengths and _is_file(lengths) else None
+    inputs = options.inputs(*heard.paths, *(sent.paths if tx else [symbols]), lengths_file)
+    with ExitStack() as stack:
+        if maps:
+            file = stack.enter_context(files.atomic_output(maps, inputs))
+            frames = sense_report.saving_maps(frames, config, file)
+        if plot:
+            kind = sense_report.picture_kind(plot)
+            file = stack.enter_context(files.atomic_output(plot, inputs))
+            frames = sense_report.plotting(frames, config, file, kind)
+        if is_auto and not as_json:
+            click.echo(f"Sending began at sample {began:.2f}.")
+        sense_report.report(frames, config, began, train, as_json)
+
+
+def _symbols_of(sent: files.Recording, config: Config, engine: Engine) -> Symbols:
+    if sent.symbols is not None:
+        return sent.symbols
+    symbols = bytearray()
+    for run in demodulate_pieces(sent.pieces(config), config, engine=engine):
+        symbols += run.data
+    return np.frombuffer(symbols, np.uint8)
+
+
+def _sample(text: str) -> float:
+    try:
+        if math.isfinite(sample := float(text)):
+            return sample
+    except ValueError:
+        pass
+    raise InputError(f"--start takes a sample number or auto, not {text!r}")
+
+
+def _print_calibration(delay: float, as_json: bool) -> None:
+    if as_json:
+        print_json({"zero_range_delay": delay})
+    else:
+        click.echo(f"[radio]\nzero_range_delay = {delay:.3f}")
+
+
+def _is_file(lengths: str) -> bool:
+    return bool(set(lengths) - set("0123456789,.- "))
+
+
+def _frame_lengths(text: str, subpulses: int) -> list[int]:
+    """One length repeats. Subpulses that are left over make a last frame."""
+    rows = (cells for _, cells in read_rows(text)[-1]) if _is_file(text) else [text.split(",")]
+    lengths = []
+    for cell in (cell.strip() for row in rows for cell in row):
+        if not (cell.isdecimal() and len(cell) < 10 and int(cell)):
+            raise InputError(f"--frames takes positive whole numbers of subpulses, not {cell!r}")
+        lengths.append(int(cell))
+    if len(lengths) == 1:
+        lengths *= subpulses // lengths[0]
+    if (rest := subpulses - sum(lengths)) < 0:
+        raise InputError(f"--frames adds up to {sum(lengths)} subpulses, but {subpulses} were sent")
+    return [*lengths, rest] if rest else lengths
+
+
+def _with_gaps(
+    pieces: Iterable[Samples], lost: Sequence[tuple[int, int]]
+) -> Iterator[Samples | int]:
+    """The pieces, with the count of each lost run in its place."""
+    waiting, position = list(lost), 0
+    for piece in pieces:
+        while waiting and waiting[0][0] <= position + len(piece):
+            start, count = waiting.pop(0)
+            yield piece[: start - position]
+            yield count
+            piece, position = piece[start - position :], start + count
+        yield piece
+        position += len(piece)
+    if waiting:
+        raise InputError(f"--lost begins at {waiting[0][0]}, but the echo ends at {position}")
+
+
+def _padded(parts: Iterable[Samples | int]) -> Iterator[Samples]:
+    for part in parts:
+        if isinstance(part, int):
+            yield from (_SILENCE[: part - done] for done in range(0, part, len(_SILENCE)))
+        else:
+            yield part
+
+
+def _sensed(radar: Radar, parts: Iterable[Samples | int]) -> Iterator[SensedFrame]:
+    for part in parts:
+        yield from radar.skip(part) if isinstance(part, int) else radar.push(part)
+    yield from radar.flush()

@@ -1,0 +1,120 @@
+"""What `dlfsk sense` makes of its frames. Each step passes them on and keeps little."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import click
+import numpy as np
+
+from dlfsk_embedded.cli.output import frame_json, print_json, print_table, target_cells, target_json
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.jobs.train import combine_frames
+from dlfsk_embedded.results import SensedFrame, Target
+
+Frames = Iterator[SensedFrame]
+
+_MOST_PLOTTED = 4096  # frames; past that, every second, then every fourth ...
+
+
+def saving_maps(frames: Frames, config: Config, file: IO[bytes]) -> Frames:
+    def write_header(count: int) -> None:  # NumPy pads it, so that the count can grow in place
+        shape = (count, config.doppler_bins, config.delays)
+        file.seek(0)
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f4", "fortran_order": False, "shape": shape}
+        )
+
+    write_header(count := 0)
+    for frame in frames:
+        file.write(np.asarray(frame.map, "<f4").tobytes())
+        count += 1
+        yield frame
+    write_header(count)
+
+
+def picture_kind(path: Path) -> str:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot writes .png, .svg or .pdf, not {path}")
+    return path.suffix.lower()[1:]
+
+
+def plotting(frames: Frames, config: Config, file: IO[bytes], kind: str) -> Frames:
+    """Draws the last whole frame, when a leakage canceller has had longest to settle."""
+    from dlfsk_embedded.plots import sense_figure
+
+    kept: list[SensedFrame] = []
+    shown, stride = None, 1
+    for index, frame in enumerate(frames):
+        if shown is None or (frame.closed_by != "end" and not frame.lost_samples):
+            shown = frame
+        if index % stride == 0:
+            kept.append(dataclasses.replace(frame, map=None))
+        if len(kept) == _MOST_PLOTTED:
+            kept, stride = kept[::2], 2 * stride
+        yield frame
+    if shown is None:
+        raise InputError("the echo holds no frame to plot")
+    sense_figure(kept, shown, config).savefig(file, format=kind)
+
+
+def report(frames: Frames, config: Config, began: float, train: int | None, as_json: bool) -> None:
+    trains: list[tuple[int, Target]] = []
+    if train:
+        frames = _combining(frames, config, train, trains)
+    if as_json:
+        combined = ({"start": start, "peak": target_json(peak)} for start, peak in trains)
+        result = {"start_sample": began, "frames": map(_frame_json, frames)}
+        print_json(result | ({"trains": combined} if train else {}))
+        return
+
+    headings = list(target_cells(_blank(config)))
+    counts = [0, 0]
+
+    def rows() -> Iterator[list[object]]:
+        for frame in frames:
+            counts[0] += 1
+            counts[1] += bool(frame.targets)
+            closed_by = frame.closed_by + (", samples lost" if frame.lost_samples else "")
+            first: list[object] = [frame.start, frame.subpulses, closed_by]
+            for number, target in enumerate(frame.targets or [frame.peak], 1):
+                name = f"target {number}" if frame.targets else "none; peak"
+                yield [*first, name, *target_cells(target).values()]
+                first = [""] * 3
+
+    print_table(["start", "subpulses", "closed by", "found", *headings], rows())
+    found = f"Targets in {counts[1]} of" if counts[1] else "No targets in"
+    click.echo(f"{found} {counts[0]} frames.")
+    if train:
+        click.echo(f"\n{len(trains)} trains of {train} frames:")
+        print_table(["start", *headings], ([at, *target_cells(p).values()] for at, p in trains))
+
+
+def _blank(config: Config) -> Target:
+    return Target(0, 0, 0, 0, config.range_m(0), config.closing_speed_mps(0))
+
+
+def _combining(
+    frames: Frames, config: Config, size: int, trains: list[tuple[int, Target]]
+) -> Frames:
+    """Adds a train for every `size` frames in a row that lost no samples."""
+    group: list[SensedFrame] = []
+    for frame in frames:
+        if frame.lost_samples:
+            group.clear()
+        else:
+            group.append(dataclasses.replace(frame, map=None))
+        if len(group) == size:
+            trains.append((group[0].start, combine_frames(group, config)))
+            group.clear()
+        yield frame
+
+
+def _frame_json(frame: SensedFrame) -> dict[str, object]:
+    return frame_json(frame) | {
+        "lost_samples": frame.lost_samples,
+        "peak": target_json(frame.peak),
+        "targets": [target_json(target) for target in frame.targets],
+    }

@@ -1,0 +1,84 @@
+"""Reproduces the paper's figures and tables, and judges each number that it prints."""
+
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from dlfsk_embedded import theory
+from dlfsk_embedded.config import FULL_NAMES, Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.files import atomic_output, check_output
+from dlfsk_embedded.paper import errors, lengths, sidelobes, stability, tasks
+from dlfsk_embedded.paper.findings import OTHER_SETTING, Claim
+from dlfsk_embedded.paper.report import REPORT, report_files
+from dlfsk_embedded.paper.study import LONGEST_SEARCHED, Study
+
+__all__ = ["Claim", "reproduce"]
+
+_PARTS = (lengths, sidelobes, errors, stability)
+_QUICK_EFFORT = 0.15
+_STUDIED = (
+    *("tones", "tone_spacing", "samples_per_subpulse", "first_tone", "amplitude"),
+    *("flatness", "min_subpulses", "max_subpulses"),
+    *("delays", "doppler_bins", "doppler_step"),
+)
+
+
+def reproduce(
+    out: str | os.PathLike[str],
+    config: Config | None = None,
+    *,
+    full: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> list[Claim]:
+    """Writes report.md, the figures and their data into the folder `out`.
+
+    `jobs` counts local processes, and `scheduler` is the address of a Dask cluster. Neither changes
+    a number. A run that was interrupted resumes when it is given the same folder and settings.
+    """
+    if seed < 0 or jobs < 1:
+        raise InputError(f"the seed must be 0 or more and jobs 1 or more, not {seed} and {jobs}")
+    study = Study(_studied(config or Config()), seed, 1.0 if full else _QUICK_EFFORT)
+    folder = Path(out)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, but the report needs a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    check_output(folder / REPORT)
+    saved = folder / ".dlfsk-unfinished"
+    experiments = [each for part in _PARTS for each in part.experiments(study)]
+    results = tasks.run(study, experiments, saved, jobs, scheduler)
+
+    sections = [part.section(study, results) for part in _PARTS]
+    claims = [claim for section in sections for claim in section.claims]
+    if not study.is_the_papers:
+        claims = [replace(claim, printed="none", verdict=OTHER_SETTING) for claim in claims]
+    words = ["dlfsk reproduce --out DIR", *["--full"] * full, f"--seed {seed}"]
+    words += [f"--set {FULL_NAMES[key]}={value}" for key, value in study.config.settings().items()]
+    for name, content in report_files(study, " ".join(words), sections, claims).items():
+        with atomic_output(folder / name) as file:
+            file.write(content)
+    tasks.forget(saved)
+    return claims
+
+
+def _studied(config: Config) -> Config:
+    """The settings that the study uses, refused at once if it cannot run on them."""
+    given = config.settings()
+    if unused := [FULL_NAMES[key] for key in given if key not in _STUDIED]:
+        warnings.warn(f"the study does not use {', '.join(unused)}", InputWarning, stacklevel=3)
+    config = Config(**{key: value for key, value in given.items() if key in _STUDIED})
+    if theory.length_cdf(config.tones, float(config.flatness), LONGEST_SEARCHED) < 0.99:
+        raise InputError(
+            f"frames without bounds would outgrow the search's {LONGEST_SEARCHED} subpulses: "
+            "raise frame.flatness"
+        )
+    if config.min_subpulses < 2:
+        raise InputError("frame.min_subpulses is the shortest fixed frame: it must be 2 or more")
+    if config.delays < 4:
+        raise InputError(f"search.delays must be 4 or more for this study, not {config.delays}")
+    open_engine("c").search(config)
+    return config

@@ -1,0 +1,171 @@
+"""`dlfsk design`: what a configuration gives, and the configuration for given requirements."""
+
+import json
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import dlfsk_embedded as dl
+from dlfsk_embedded import theory
+from dlfsk_embedded.cli import run
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import CLOSED_BY
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.files import read_settings
+from dlfsk_embedded.jobs.design import simulate_frames, warn_if_model_fails, warn_if_poor
+from dlfsk_embedded.jobs.requirements import Requirements, meet
+
+RADIO = {"sample_rate": 1e6, "carrier": 2.44e9}
+RADIO_FLAGS = ["--set", "radio.sample_rate=1e6", "--set", "radio.carrier=2.44e9"]
+
+
+def design(capsys, *arguments):
+    assert run(["design", "--json", *map(str, arguments)]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def counted_limit_rate(config, frames):
+    reasons = simulate_frames(config, frames, seed=5)["closed_by"]
+    return np.mean([CLOSED_BY[reason] == "limit" for reason in reasons.tolist()])
+
+
+def warnings_of(check, *arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        check(*arguments)
+    return " ".join(str(each.message) for each in caught)
+
+
+def test_the_reference_configuration(capsys):
+    found = design(capsys, *RADIO_FLAGS)
+    frames = dl.cut_frames(np.random.default_rng(1).integers(32, size=6_000_000), Config())
+    lengths = [frame.subpulses for frame in frames]
+    assert found["mean_subpulses"] == approx(np.mean(lengths), abs=2)
+    assert found["subpulse_percentiles"]["50"] == approx(np.median(lengths), abs=3)
+    cut = np.mean([frame.closed_by == "limit" for frame in frames])
+    assert found["limit_rate"] == approx(cut, rel=0.1)
+    assert found["flatness"] == 1e-4
+    assert found["data_rate_bps"] == 5e6 / 32
+    assert found["latency_s"] == approx(0.012831)
+    assert found["range_resolution_m"] == approx(149.9, abs=0.1)
+    assert found["range_span_m"] == approx([0, 4646.8], abs=0.1)
+    assert found["max_speed_mps"] == approx(25.6, abs=0.1)
+    assert found["range_accuracy_m"] == approx(5.85, abs=0.01)
+    assert found["ram_bytes"]["search"] > 17 * 32 * 4
+
+
+def test_the_table_works_without_a_radio(capsys):
+    assert run(["design", "--set", "tones=5"]) == 0
+    table = capsys.readouterr().out
+    assert "cut at the limit" in table
+    assert "m/s" not in table
+
+
+@pytest.mark.parametrize(
+    ("tones", "rate"), [(4, 0.3), (4, 0.001), (8, 0.01), (32, 0.01), (256, 0.05)]
+)
+def test_the_promised_limit_rate_is_what_the_framer_gives(tones, rate):
+    config = meet(Requirements(limit_rate=rate), Config(tones=tones))
+    counted = counted_limit_rate(config, round(600 / rate))
+    assert theory.limit_rate(config) == approx(counted, rel=0.2)
+    assert theory.limit_rate(config) <= rate
+    assert counted == approx(rate, rel=0.2)
+
+
+def test_a_written_design_finds_the_farthest_fastest_target(capsys, tmp_path):
+    path = tmp_path / "node.toml"
+    needs = ["--range", 9000, "--speed", 60, "--doppler-accuracy", 8, "--latency", 0.02]
+    found = design(capsys, *RADIO_FLAGS, *needs, "--limit-rate", 0.01, "-o", path)
+    config = Config(**read_settings(path))
+    assert config.settings(defaults=True) == found["settings"]
+    assert 0.0199 < found["latency_s"] <= 0.02
+    assert config.first_delay <= -4
+
+    shortest = config.min_subpulses
+    symbols = np.random.default_rng(2).integers(32, size=200 * shortest)
+    sent = dl.modulate(symbols, config.replace(max_subpulses=shortest))
+    target = dl.Target(9000 / 149.896, -2 * 60 * 2.44e9 / 299792458 / 1e6)
+    echo = dl.simulate_echo(sent, [target], snr_db=20, seed=3)
+    peaks = [frame.peak for frame in dl.sense(echo, symbols, config, frames=[shortest] * 200)]
+    assert [peak.range_m for peak in peaks] == approx([9000] * 200, abs=50)
+    error_hz = 1e6 * np.sqrt(np.mean([(peak.doppler - target.doppler) ** 2 for peak in peaks]))
+    assert 4 < error_hz < 8
+
+
+def test_sense_takes_the_frames_of_a_general_stop_rule():
+    config = Config(tones=8, min_subpulses=30, first_delay=-4)
+    burst = dl.modulate(np.random.default_rng(4).integers(8, size=600), config)
+    quiet = theory.Criterion(lambda frame: theory.peak_sidelobe(frame, 8), at_most=0.2)
+    lengths = theory.frame_lengths(burst.symbols, [quiet], config)
+    echo = dl.simulate_echo(burst, [dl.Target(6)])
+    sensed = dl.sense(echo, burst.symbols, config, frames=lengths)
+    assert [frame.subpulses for frame in sensed] == lengths
+    assert lengths != [frame.subpulses for frame in burst.frames]
+    assert [round(frame.peak.delay) for frame in sensed[:-1]] == [6] * (len(lengths) - 1)
+
+
+def test_the_general_stop_rule_holds_the_products_as_a_case():
+    config = Config(tones=8)
+    symbols = np.random.default_rng(5).integers(8, size=20_000)
+    flat = theory.Criterion(lambda frame: theory.flatness(frame, 8), at_most=float(config.flatness))
+    expected = [frame.subpulses for frame in dl.cut_frames(symbols, config)]
+    assert theory.frame_lengths(symbols, [flat], config) == expected
+
+
+@pytest.mark.parametrize(
+    ("needs", "message"),
+    [
+        ({"doppler_accuracy_hz": 1, "latency_s": 0.01}, "--doppler-accuracy conflicts with --lat"),
+        ({"sidelobe_variance": 1e-5, "speed_mps": 300}, "--sidelobe-variance conflicts with --sp"),
+        ({"sidelobe_variance": 1e-7}, "conflicts with the search's longest frame"),
+        ({"latency_s": 1e-4}, "waveform.tones = 32 conflicts with --latency"),
+        ({"range_m": 1e6}, "--range conflicts with radio.sample_rate"),
+        ({"limit_rate": 1.5}, "--limit-rate must be"),
+        ({"speed_mps": float("nan")}, "--speed must be"),
+    ],
+)
+def test_conflicts_are_named(needs, message):
+    with pytest.raises(InputError, match=message):
+        meet(Requirements(**needs), Config(**RADIO))
+
+
+def test_a_refused_design_writes_nothing(capsys, tmp_path):
+    assert run(["design", "--range", "100", "-o", str(tmp_path / "node.toml")]) == 2
+    assert "--range needs radio.sample_rate" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_setting_that_a_requirement_replaces_is_named():
+    config = Config(tones=4, flatness=0.5)
+    assert "frame.flatness" in warnings_of(meet, Requirements(limit_rate=0.1), config)
+
+
+@pytest.mark.parametrize(
+    ("good", "poor", "key"),
+    [
+        ({"doppler_step": "1/14500"}, {"doppler_step": "1/14400"}, "search.doppler_step"),
+        ({"flatness": 8.7e-5}, {"flatness": 7.7e-5}, "frame.max_subpulses"),
+    ],
+)
+def test_a_poor_configuration_gets_a_warning(good, poor, key):
+    assert not warnings_of(warn_if_poor, Config(**good))
+    assert key in warnings_of(warn_if_poor, Config(**poor))
+
+
+def test_that_warning_does_not_import_scipy():
+    code = (
+        "import sys; from dlfsk_embedded.jobs.design import Config, warn_if_poor;"
+        "warn_if_poor(Config()); sys.exit('scipy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_warnings_where_the_signal_model_fails():
+    config = Config(samples_per_subpulse=64, **RADIO)  # tones reach 0.25, and 61.5 ppm add 0.15
+    assert not warnings_of(warn_if_model_fails, config, 11_000, 61)
+    assert "range cells" in warnings_of(warn_if_model_fails, config, 12_000, 61)
+    assert "samples_per_subpulse" in warnings_of(warn_if_model_fails, config, 11_000, 62)
