@@ -42,13 +42,13 @@ def test_a_burst_of_nothing_but_0_hz_is_not_removed(config, snr_db):
 def test_start_and_carrier_error_are_removed(config, offset, level, dc):
     burst = mostly_0_hz(config, 0)
     heard = simulate_link(burst, lead_in=77, offset=offset, level=level, dc=dc)
-    assert np.array_equal(demodulate(heard, config, 77, offset), burst.symbols)
+    assert np.array_equal(demodulate(heard, config, start=77, offset=offset), burst.symbols)
 
 
 def test_any_chunking_gives_the_same_symbols():
     heard = simulate_link(mostly_0_hz(Config(), 0, 10000), 9, 1, lead_in=5000, level=500, dc=900)
-    runs = demodulate_pieces(np.array_split(heard, 97), Config(), 5000)
-    assert np.array_equal(np.concatenate(list(runs)), demodulate(heard, Config(), 5000))
+    runs = demodulate_pieces(np.array_split(heard, 97), Config(), start=5000)
+    assert np.array_equal(np.concatenate(list(runs)), demodulate(heard, Config(), start=5000))
 
 
 def test_a_cut_subpulse_is_left_out_with_a_warning():

@@ -19,7 +19,7 @@ from dlfsk_embedded.jobs.transmit import cut_frames
 def command(symbols: Path, settings: options.Settings, engine: Engine, as_json: bool) -> None:
     """Cut SYMBOLS, a text file of tone indices, into frames."""
     config = options.make_config(settings)
-    frames = cut_frames(files.read_symbols(symbols, config.tones), config, engine)
+    frames = cut_frames(files.read_symbols(symbols, config.tones), config, engine=engine)
     if as_json:
         print_json({"frames": map(frame_json, frames)})
     elif not frames:

@@ -55,7 +55,9 @@ def command(
     if out:
         files.check_output(out, options.inputs(*heard.paths))
     if bare:
-        runs = demodulate_pieces(heard.pieces(config), config, start, offset, engine)
+        runs = demodulate_pieces(
+            heard.pieces(config), config, start=start, offset=offset, engine=engine
+        )
         if (first := next(runs, None)) is None:
             raise InputError(f"{recording} holds no whole subpulse from sample {start} on")
         _report_symbols(chain([first], runs), out, as_json)
@@ -85,7 +87,7 @@ def _receive(
     partial: bool,
     as_json: bool,
 ) -> None:
-    receiver, joiner = Receiver(config, engine), Joiner(config.payload_bytes)
+    receiver, joiner = Receiver(config, engine=engine), Joiner(config.payload_bytes)
 
     def packets() -> Iterator[Packet]:
         for piece in chain(heard.pieces(config), [None]):

@@ -76,7 +76,7 @@ def command(
 
 
 def _packets(path: Path, config: Config, engine: Engine) -> Iterator[Burst]:
-    transmitter = Transmitter(config, engine)
+    transmitter = Transmitter(config, engine=engine)
     size = _PIECE_SAMPLES * config.bits_per_symbol // (8 * config.samples_per_subpulse)
     size = min(size, 16 * config.payload_bytes)  # small packets are mostly preamble
     with files.open_input(path) as file, progress("Sending", path.stat().st_size or None) as done:
@@ -90,7 +90,7 @@ def _bare(path: Path, config: Config, engine: Engine) -> Iterator[Burst]:
     symbols = files.read_symbols(path, config.tones)
     if not len(symbols):
         raise InputError(f"{path} holds no symbols")
-    frames = cut_frames(symbols, config, engine)
+    frames = cut_frames(symbols, config, engine=engine)
     size = _PIECE_SAMPLES // config.samples_per_subpulse
     with progress("Sending", len(symbols)) as done:
         for start in range(0, len(symbols), size):
@@ -100,7 +100,7 @@ def _bare(path: Path, config: Config, engine: Engine) -> Iterator[Burst]:
 
 
 def _filler(frames: int, config: Config, engine: Engine) -> Iterator[Burst]:
-    transmitter = Transmitter(config, engine)
+    transmitter = Transmitter(config, engine=engine)
     with progress("Sending", frames) as done:
         for _ in range(frames):
             yield transmitter.fill()

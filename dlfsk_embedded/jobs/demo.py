@@ -37,14 +37,16 @@ class Demo:
 
     @property
     def last_whole_frame(self) -> int:
-        return max((n for n, frame in enumerate(self.sensed) if frame.closed_by != "end"), default=0)
+        return max(
+            (n for n, frame in enumerate(self.sensed) if frame.closed_by != "end"), default=0
+        )
 
 
 def run_demo(config: Config, engine: str | Engine = "c") -> Demo:
     """The scene is scaled to the search window, and has only what the configuration can handle."""
     subpulses = _FRAMES * (config.min_subpulses + config.max_subpulses) // 2
     message = _SENTENCE * max(subpulses * config.bits_per_symbol // (10 * len(_SENTENCE)), 1)
-    burst = transmit(message, config, engine)
+    burst = transmit(message, config, engine=engine)
 
     spacing = config.tone_spacing / config.samples_per_subpulse
     has_room = config.tones * spacing <= 0.5  # for a filter and a carrier error
@@ -72,5 +74,5 @@ def run_demo(config: Config, engine: str | Engine = "c") -> Demo:
     leakage = _LEAKAGE if has_room and cancels_fast and -4 in taps and 7 in taps else None
     echo = simulate_echo(burst, truth, seed=2, leakage=leakage, receive_filter=has_room)
     sensed = sense(echo, burst.symbols, config, engine=engine, keep_maps=True)
-    packets = receive(heard, config, engine)
+    packets = receive(heard, config, engine=engine)
     return Demo(message, burst, offset, heard, packets, truth, leakage, echo, sensed)

@@ -20,6 +20,7 @@ _HARMLESS_DC = 0.05  # of the signal's amplitude
 def demodulate(
     samples: ArrayLike,
     config: Config,
+    *,
     start: int = 0,
     offset: float = 0.0,
     engine: str | Engine = "c",
@@ -28,13 +29,16 @@ def demodulate(
 
     A DC offset is removed first, and so is the carrier error `offset`, in cycles per sample.
     """
-    runs = demodulate_pieces([as_samples(samples)], config, start, offset, engine)
+    runs = demodulate_pieces(
+        [as_samples(samples)], config, start=start, offset=offset, engine=engine
+    )
     return np.concatenate([np.empty(0, np.uint8), *runs])
 
 
 def demodulate_pieces(
     pieces: Iterable[Samples],
     config: Config,
+    *,
     start: int = 0,
     offset: float = 0.0,
     engine: str | Engine = "c",

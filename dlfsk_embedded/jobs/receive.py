@@ -17,16 +17,16 @@ from dlfsk_embedded.results import Packet
 _MOST_NAMED = 20  # runs of packets in one message
 
 
-def receive(samples: ArrayLike, config: Config, engine: str | Engine = "c") -> list[Packet]:
+def receive(samples: ArrayLike, config: Config, *, engine: str | Engine = "c") -> list[Packet]:
     """Every packet whose header arrived, wherever it starts and whatever the carrier error."""
-    receiver = Receiver(config, engine)
+    receiver = Receiver(config, engine=engine)
     return receiver.push(samples) + receiver.flush()
 
 
 class Receiver:
     """`receive` in pieces of any size."""
 
-    def __init__(self, config: Config, engine: str | Engine = "c") -> None:
+    def __init__(self, config: Config, *, engine: str | Engine = "c") -> None:
         self._receiver = open_engine(engine).receiver(config)
         self._tones = config.tones
 

@@ -15,30 +15,30 @@ from dlfsk_embedded.results import Burst, Frame
 SEQUENCE_NUMBERS = 2**16
 
 
-def cut_frames(symbols: ArrayLike, config: Config, engine: str | Engine = "c") -> list[Frame]:
+def cut_frames(symbols: ArrayLike, config: Config, *, engine: str | Engine = "c") -> list[Frame]:
     """The frames of a symbol stream. The last is closed by `end` if the stream stops inside it."""
     framer = open_engine(engine).framer(config)
     closed = framer.push(as_symbols(symbols, config.tones))
     return _as_frames(closed, config) + _as_frames(framer.flush(), config)
 
 
-def modulate(symbols: ArrayLike, config: Config, engine: str | Engine = "c") -> Burst:
+def modulate(symbols: ArrayLike, config: Config, *, engine: str | Engine = "c") -> Burst:
     """Symbols as they are: no packets, whitening or filler."""
     checked = as_symbols(symbols, config.tones)
-    frames = cut_frames(checked, config, engine)
+    frames = cut_frames(checked, config, engine=engine)
     return Burst(config, checked, open_engine(engine).modulate(checked, config), frames)
 
 
-def transmit(payload: bytes, config: Config, engine: str | Engine = "c") -> Burst:
+def transmit(payload: bytes, config: Config, *, engine: str | Engine = "c") -> Burst:
     """Bytes as packets of `config.payload_bytes`, then filler until the frame closes."""
-    transmitter = Transmitter(config, engine)
+    transmitter = Transmitter(config, engine=engine)
     return _joined(config, [transmitter.push(payload), transmitter.flush()])
 
 
 class Transmitter:
     """`transmit` in pieces. Each call returns the next part of the burst, with its frames."""
 
-    def __init__(self, config: Config, engine: str | Engine = "c") -> None:
+    def __init__(self, config: Config, *, engine: str | Engine = "c") -> None:
         self._config = config
         self._engine = open_engine(engine)
         self._sender = self._engine.sender(config)
