@@ -5,6 +5,8 @@ from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError, InputWarning
 from dlfsk_embedded.jobs.demodulate import demodulate
 from dlfsk_embedded.jobs.receive import Receiver, join_packets, receive
+from dlfsk_embedded.jobs.sense import Radar, sense
+from dlfsk_embedded.jobs.train import combine_frames
 from dlfsk_embedded.jobs.transmit import Transmitter, cut_frames, modulate, transmit
 from dlfsk_embedded.results import Burst, Frame, Packet, SensedFrame, Target
 
@@ -15,15 +17,18 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Packet",
+    "Radar",
     "Receiver",
     "SensedFrame",
     "Target",
     "Transmitter",
+    "combine_frames",
     "cut_frames",
     "demodulate",
     "join_packets",
     "modulate",
     "receive",
+    "sense",
     "simulate_echo",
     "simulate_link",
     "transmit",

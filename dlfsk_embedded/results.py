@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dlfsk_embedded.arrays import Samples, Symbols
 from dlfsk_embedded.config import Config
 
-ClosedBy = Literal["flat", "limit", "end"]
+ClosedBy = Literal["flat", "limit", "end", "given"]
 
 
 @dataclass(frozen=True)

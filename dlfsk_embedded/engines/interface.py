@@ -33,6 +33,11 @@ PACKET = _struct(
 )  # fmt: skip
 
 
+def amplitude_of(target: np.void) -> complex:
+    """A TARGET's amplitude in LSB."""
+    return complex(int(target["amplitude_i_q8"]), int(target["amplitude_q_q8"])) / 2**8
+
+
 @dataclass(frozen=True)
 class Searched:
     """The frames that one push completed, a row for each."""

@@ -1,0 +1,64 @@
+"""Finds when a burst first arrives in a capture."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+from scipy.signal import oaconvolve
+
+from dlfsk_embedded.arrays import Samples, Symbols, as_complex
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError
+
+Signal = NDArray[np.complex128]
+
+_LEAST_SNR = 28  # noise alone reaches this in one of 10^12 places
+_SURE = 0.5  # a path with this share of the energy ends the hunt
+
+
+def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config) -> float:
+    """The sample, with its fraction, at which the strongest static copy of the burst begins."""
+    opening = symbols[: max(config.max_subpulses, 64)]
+    length = len(opening) * config.samples_per_subpulse
+    if not length:
+        raise InputError("there are no symbols to look for")
+    matched = _waveform(opening, config, np.arange(length, dtype=float))[::-1].conj()
+    power, start, heard = 0.0, 0, np.zeros(length, complex)
+    for first, block in _overlapping(pieces, length):
+        powers = np.abs(oaconvolve(block - block.mean(), matched, "valid")) ** 2
+        if powers[at := int(powers.argmax())] > power:
+            power, start = powers[at], first + at
+            heard = block[at : at + length] - block.mean()
+        elif power > _SURE * length * np.vdot(heard, heard).real:
+            break
+    if (
+        power
+        <= min(_LEAST_SNR / config.noise_bandwidth, _SURE * length) * np.vdot(heard, heard).real
+    ):
+        raise InputError("found no direct path: the echo holds no static copy of what was sent")
+
+    def misfit(delay: float) -> float:
+        return -float(abs(np.vdot(_waveform(opening, config, np.arange(length) - delay), heard)))
+
+    return start + float(minimize_scalar(misfit, bounds=(-1, 1), method="bounded").x)
+
+
+def _waveform(symbols: Symbols, config: Config, instants: NDArray[np.float64]) -> Signal:
+    subpulses = instants / config.samples_per_subpulse
+    tones = symbols[np.clip(subpulses.astype(int), 0, len(symbols) - 1)].astype(int)
+    return np.exp(2j * np.pi * (config.first_tone + tones * config.tone_spacing) * subpulses)
+
+
+def _overlapping(pieces: Iterable[Samples], length: int) -> Iterator[tuple[int, Signal]]:
+    """Blocks, each with its first sample's number, in which every run of `length` lies once."""
+    size, margin = max(4 * length, 2**16), np.zeros((length // 2, 2), np.int16)
+    first, held = -len(margin), margin
+    for piece in chain(pieces, [margin]):
+        held = np.concatenate([held, piece])
+        while len(held) >= size:
+            yield first, as_complex(held[:size])
+            first, held = first + size - length + 1, held[size - length + 1 :]
+    if len(held) >= length:
+        yield first, as_complex(held)

@@ -1,0 +1,116 @@
+"""Finds weak echoes in a stored frame: fit what was found, subtract it, and search again."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import Engine, Records, amplitude_of
+from dlfsk_embedded.engines.settings import detection_threshold, first_sample
+
+_SEARCHES = 3  # each uncovers echoes at least 10 dB weaker than the last did
+# No real echo is exactly the replica. These shares of its amplitude stay behind: anywhere in the
+# map, and at its own place, from where they fall off as its skirts do.
+_MISFIT_FLOOR = 0.01
+_MISFIT_PEAK = 0.2
+
+
+@dataclass(frozen=True)
+class Echoes:
+    """TARGET records, and the power per sample in LSB^2 that none of them accounts for."""
+
+    peak: np.void
+    targets: list[np.void]
+    noise_power: float
+
+
+class Peeler:
+    def __init__(self, engine: Engine, config: Config, symbols: Symbols) -> None:
+        self._engine, self._config, self._symbols = engine, config, symbols
+        self._threshold = detection_threshold(config) * config.noise_bandwidth
+        self._first_delay_q16 = first_sample(config) << 16
+        # A stored frame begins at the first delay, and has been through the canceller.
+        self._stored_config = config.replace(first_delay=0, zero_range_delay=0, leakage_taps=0)
+
+    def peel(self, stored: Samples, frame: range, peak: np.void, targets: Records) -> Echoes:
+        """Improves on the streaming search's `peak` and `targets` for these subpulses."""
+        length = len(frame) * self._config.samples_per_subpulse
+        fitted: list[np.void] = []
+        fresh = [peak, *(target for target in targets if target != peak)]
+        if not len(targets) and not self._is_leakage(peak, length):
+            peak = self._fit(stored, frame, peak)
+            return Echoes(peak, [], float(peak["noise_power_q16"]) / 2**16)
+
+        for _ in range(_SEARCHES):
+            for echo in fresh:
+                fitted.append(self._fit(stored, frame, echo))
+                stored = self._subtract(stored, frame, fitted[-1])
+            # The fit of each echo was pulled by the sidelobes of those that came after it.
+            for index, echo in enumerate(fitted[:-1]):
+                stored = self._subtract(stored, frame, _negated(echo))
+                fitted[index] = self._fit(stored, frame, echo)
+                stored = self._subtract(stored, frame, fitted[index])
+            noise_power, fresh = self._search(stored, frame)
+            found = self._targets_among(fitted, noise_power, length)
+            fresh = [echo for echo in fresh if _stands_out(echo, fitted, self._config, length)]
+            if not fresh or len(found) >= self._config.max_targets:
+                break
+        return Echoes(fitted[0], found[: self._config.max_targets], noise_power)
+
+    def _fit(self, stored: Samples, frame: range, echo: np.void) -> np.void:
+        own = self._symbols[frame.start : frame.stop]
+        return self._engine.fit_echo(stored, own, echo, self._config)
+
+    def _subtract(self, stored: Samples, frame: range, echo: np.void) -> Samples:
+        reach = self._config.delays // self._config.samples_per_subpulse + 2
+        first = max(frame.start - reach, 0)
+        around = self._symbols[first : frame.stop + reach]
+        own = range(frame.start - first, frame.stop - first)
+        return self._engine.subtract_echo(stored, around, own, echo, self._config)
+
+    def _search(self, stored: Samples, frame: range) -> tuple[float, list[np.void]]:
+        search = self._engine.search(self._stored_config)
+        search.queue(self._symbols[frame.start : frame.stop], np.array([len(frame)], np.int64))
+        searched = search.push(stored)
+        searched.targets[0]["delay_q16"] += self._first_delay_q16
+        length = len(frame) * self._config.samples_per_subpulse
+        return float(searched.frames[0]["energy"]) / length, list(searched.targets[0])
+
+    def _targets_among(
+        self, fitted: list[np.void], noise_power: float, length: int
+    ) -> list[np.void]:
+        ranked = sorted(fitted, key=lambda echo: -abs(amplitude_of(echo)))
+        return [
+            echo
+            for rank, echo in enumerate(ranked)
+            if abs(amplitude_of(echo)) ** 2 * length > self._threshold * noise_power
+            and _stands_out(echo, ranked[:rank], self._config, length)
+            and not self._is_leakage(echo, length)
+        ]
+
+    def _is_leakage(self, echo: np.void, length: int) -> bool:
+        """As in the core: under the canceller's taps, and less than half a turn of Doppler."""
+        taps = self._config.leakage_taps
+        delay = (int(echo["delay_q16"]) - self._first_delay_q16) / 2**16
+        return taps > 0 and delay < taps - 0.5 and abs(int(echo["doppler_q32"])) * length < 2**31
+
+
+def _stands_out(echo: np.void, subtracted: list[np.void], config: Config, length: int) -> bool:
+    """Whether it is more than what subtracting those echoes may have left at its place."""
+    cells_per_sample = config.tones * config.tone_spacing / config.samples_per_subpulse
+    left = 0.0
+    for source in subtracted:
+        cells = abs(int(echo["delay_q16"]) - int(source["delay_q16"])) / 2**16 * cells_per_sample
+        turns = abs(int(echo["doppler_q32"]) - int(source["doppler_q32"])) / 2**32 * length
+        skirt = 1 / max(math.pi * cells, 1) / max(math.pi * turns, 1)
+        left += abs(amplitude_of(source)) * max(_MISFIT_FLOOR, _MISFIT_PEAK * skirt)
+    return abs(amplitude_of(echo)) > left
+
+
+def _negated(echo: np.void) -> np.void:
+    negated = echo.copy()
+    negated["amplitude_i_q8"] *= -1
+    negated["amplitude_q_q8"] *= -1
+    return negated

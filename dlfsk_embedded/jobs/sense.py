@@ -1,0 +1,214 @@
+"""Echoes in, targets out."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dlfsk_embedded.arrays import Samples, Symbols, as_samples, as_symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.interface import Engine, Records, Searched, amplitude_of
+from dlfsk_embedded.engines.settings import first_sample
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.jobs.peel import Echoes, Peeler
+from dlfsk_embedded.jobs.transmit import cut_frames
+from dlfsk_embedded.results import Frame, SensedFrame, Target
+
+_PIECE = 2**18  # samples
+_ROUNDING_POWER = 1 / 6  # LSB^2: no recording is quieter than its own rounding
+_LOWEST_SNR = 1e-10  # silence still gets a finite figure
+
+
+def sense(
+    echo: ArrayLike,
+    symbols: ArrayLike,
+    config: Config,
+    *,
+    engine: str | Engine = "c",
+    start: float = 0,
+    frames: Sequence[int] | None = None,
+    buffered: bool = True,
+    keep_maps: bool = False,
+) -> list[SensedFrame]:
+    """The peak and the targets of each frame of `symbols`, from their echo.
+
+    `start` is the sample of `echo` at which sending began. `frames` gives the frames' lengths in
+    subpulses, in place of the flatness rule. With `buffered`, strong echoes are fitted and
+    subtracted to uncover weak ones; without it, the results are those of a node that stores nothing.
+    """
+    radar = Radar(
+        symbols, config, engine=engine, start=start, frames=frames, buffered=buffered,
+        keep_maps=keep_maps,
+    )  # fmt: skip
+    return radar.push(echo) + radar.flush()
+
+
+class Radar:
+    """`sense` in pieces. Each call returns the frames that it completed."""
+
+    def __init__(
+        self,
+        symbols: ArrayLike,
+        config: Config,
+        *,
+        engine: str | Engine = "c",
+        start: float = 0,
+        frames: Sequence[int] | None = None,
+        buffered: bool = True,
+        keep_maps: bool = False,
+    ) -> None:
+        if not isinstance(start, Real) or not math.isfinite(start):
+            raise InputError(f"start must be a sample number, not {start!r}")
+        engine, sent = open_engine(engine), as_symbols(symbols, config.tones).copy()
+        if frames is None:
+            self._frames = cut_frames(sent, config, engine=engine)
+        else:
+            self._frames = _given_frames(sent, frames, config)
+            config = _holding(self._frames, config)
+        self._config, self._keep_maps = config, keep_maps
+        self._search = engine.search(config, keep_maps=keep_maps)
+        ends = np.cumsum([frame.subpulses for frame in self._frames], dtype=np.int64)
+        self._search.queue(sent[: ends.max(initial=0) + config.max_subpulses - 1], ends)
+        self._peeler = Peeler(engine, config, sent) if buffered else None
+
+        # Whole samples of `start` are dropped, and its fraction is taken off each delay.
+        self._to_drop = round(start + config.zero_range_delay) - round(config.zero_range_delay)
+        self._zero_range = start + config.zero_range_delay - self._to_drop
+        self._position = self._done = 0  # samples since sending began; frames
+        self._stored: Samples = np.zeros((max(-first_sample(config), 0), 2), np.int16)
+        self._flushed = False
+
+    def push(self, samples: ArrayLike) -> list[SensedFrame]:
+        checked = as_samples(samples)
+        sensed = self._begin()
+        for at in range(self._drop(len(checked)), len(checked), _PIECE):
+            sensed += self._take(checked[at : at + _PIECE])
+        return sensed
+
+    def skip(self, count: int) -> list[SensedFrame]:
+        """Stands for samples that were lost. The frames that they touch have `lost_samples`."""
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise InputError(f"the count of lost samples must be a whole number, not {count!r}")
+        return self._begin() + self._take_silence(count - self._drop(count), lost=True)
+
+    def flush(self) -> list[SensedFrame]:
+        """Ends the echo. Frames whose subpulses it spans are finished on silence."""
+        sensed, config = self._begin(), self._config
+        self._flushed = True
+        spanned = self._position // config.samples_per_subpulse + 1
+        whole = [f for f in self._frames[self._done :] if f.start + f.subpulses <= spanned]
+        if whole and self._position:
+            sensed += self._take_silence(self._window(whole[-1]).stop - self._position, lost=False)
+        if self._done < len(self._frames):
+            message = f"the echo holds only {self._done} of the {len(self._frames)} frames sent"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return sensed
+
+    def _begin(self) -> list[SensedFrame]:
+        """Makes up for a capture that began late. Less than a subpulse is not worth a flag."""
+        if self._flushed:
+            raise InputError("this echo has ended: make a new Radar")
+        late, self._to_drop = max(-self._to_drop, 0), max(self._to_drop, 0)
+        return self._take_silence(late, lost=late > self._config.samples_per_subpulse)
+
+    def _drop(self, count: int) -> int:
+        dropped = min(self._to_drop, count)
+        self._to_drop -= dropped
+        return dropped
+
+    def _take_silence(self, count: int, lost: bool) -> list[SensedFrame]:
+        sensed = []
+        while count > 0 and self._done < len(self._frames):
+            sensed += self._take(np.zeros((min(count, _PIECE), 2), np.int16), lost)
+            count -= _PIECE
+        return sensed
+
+    def _take(self, samples: Samples, lost: bool = False) -> list[SensedFrame]:
+        if self._done == len(self._frames):
+            return []
+        searched = self._search.push(samples, lost=lost)
+        self._position += len(samples)
+        if self._peeler:
+            self._stored = np.concatenate([self._stored, searched.samples])
+        finished = self._frames[self._done : self._done + len(searched.frames)]
+        sensed = [self._sensed(frame, searched, row) for row, frame in enumerate(finished)]
+        self._done += len(sensed)
+        if sensed and self._done < len(self._frames):
+            needed = self._position - self._window(self._frames[self._done]).start
+            self._stored = self._stored[max(len(self._stored) - needed, 0) :]
+        return sensed
+
+    def _window(self, frame: Frame) -> range:
+        """The samples that the search reads for this frame."""
+        period = self._config.samples_per_subpulse
+        first = frame.start * period + first_sample(self._config)
+        return range(first, first + frame.subpulses * period + self._config.delays - 1)
+
+    def _sensed(self, frame: Frame, searched: Searched, row: int) -> SensedFrame:
+        peak, targets = searched.peaks[row], searched.targets[row]
+        lost = bool(searched.frames[row]["lost_samples"])
+        length = frame.subpulses * self._config.samples_per_subpulse
+        if self._peeler and not lost:  # subtracting from a gap would put an echo into it
+            window = self._window(frame)
+            stored = self._stored[len(self._stored) - self._position + window.start :]
+            subpulses = range(frame.start, frame.start + frame.subpulses)
+            echoes = self._peeler.peel(stored[: len(window)], subpulses, peak, targets)
+        else:
+            echoes = _streamed(peak, targets)
+        noise_density = max(echoes.noise_power, _ROUNDING_POWER) / self._config.noise_bandwidth
+        return SensedFrame(
+            **vars(frame),
+            peak=self._target(echoes.peak, length / noise_density),
+            targets=tuple(self._target(echo, length / noise_density) for echo in echoes.targets),
+            lost_samples=lost,
+            map=_amplitudes(searched, row, length) if self._keep_maps else None,
+        )
+
+    def _target(self, echo: np.void, snr_per_power: float) -> Target:
+        delay = int(echo["delay_q16"]) / 2**16 - self._zero_range
+        doppler, amplitude = int(echo["doppler_q32"]) / 2**32, amplitude_of(echo)
+        snr_db = 10 * math.log10(max(abs(amplitude) ** 2 * snr_per_power, _LOWEST_SNR))
+        units = self._config.range_m(delay), self._config.closing_speed_mps(doppler)
+        return Target(delay, doppler, snr_db, amplitude, *units)
+
+
+def _streamed(peak: np.void, targets: Records) -> Echoes:
+    """The peak's noise is all that is not the peak, so the other targets come off it."""
+    rest = float(peak["noise_power_q16"]) / 2**16
+    others = sum(abs(amplitude_of(target)) ** 2 for target in targets if target != peak)
+    ranked = sorted(targets, key=lambda target: -abs(amplitude_of(target)))
+    return Echoes(peak, ranked, max(rest - others, (abs(amplitude_of(peak)) ** 2 + rest) / 64))
+
+
+def _amplitudes(searched: Searched, row: int, length: int) -> NDArray[np.float32]:
+    cells, scale = searched.maps[row], 2.0 ** int(searched.frames[row]["map_exponent"]) / length
+    return np.asarray(np.hypot(cells[..., 0], cells[..., 1]) * scale, np.float32)
+
+
+def _given_frames(symbols: Symbols, lengths: Sequence[int], config: Config) -> list[Frame]:
+    from dlfsk_embedded.theory import flatness
+
+    frames, start = [], 0
+    for length in lengths:
+        if not isinstance(length, int | np.integer) or not 1 <= length <= 4096:
+            raise InputError(f"a frame must have from 1 to 4096 subpulses, not {length!r}")
+        if start + length > len(symbols):
+            raise InputError(f"the frames add up to more than the {len(symbols)} subpulses sent")
+        own = symbols[start : start + length]
+        frames.append(Frame(start, len(own), "given", float(flatness(own, config.tones))))
+        start += len(own)
+    return frames
+
+
+def _holding(frames: list[Frame], config: Config) -> Config:
+    """The same grid, with room in the arithmetic for these frames. The last may be a remnant."""
+    lengths = [frame.subpulses for frame in frames]
+    return config.replace(
+        min_subpulses=min([config.min_subpulses, *lengths[:-1]]),
+        max_subpulses=max([config.max_subpulses, *lengths]),
+        doppler_step=config.doppler_step,
+    )

@@ -1,0 +1,65 @@
+"""Coherent trains: several frames as one long look at a target."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.results import SensedFrame, Target
+
+
+def combine_frames(frames: Sequence[SensedFrame], config: Config) -> Target:
+    """The strongest target of these frames, with the Doppler that its phase across them gives.
+
+    The frames may differ in length, and need not be neighbours. The target must keep its speed and
+    stay in its range cell; a frame that does not show it there is left out.
+    """
+    if not frames:
+        raise InputError("a train needs at least one frame")
+    period = config.samples_per_subpulse
+    looks = _looks(frames, config)
+    lengths = np.array([frame.subpulses * period for frame, _ in looks])
+    centres = np.array([frame.start * period for frame, _ in looks]) + (lengths - 1) / 2
+    centres -= np.average(centres, weights=lengths)
+    delays, dopplers = np.array([(target.delay, target.doppler) for _, target in looks]).T
+    delay = float(np.average(delays, weights=lengths))
+    # Each phase was measured at that frame's own estimate of the delay.
+    band_centre = (config.first_tone + (config.tones - 1) / 2 * config.tone_spacing) / period
+    amplitudes = np.array([target.amplitude for _, target in looks])
+    sums = lengths * amplitudes * np.exp(2j * np.pi * band_centre * (delay - delays))
+
+    def response(doppler: float | NDArray[np.float64]) -> NDArray[np.complex128]:
+        tried = np.asarray(doppler)[..., None]
+        lobes = np.sinc((tried - dopplers) * lengths) * np.exp(-2j * np.pi * tried * centres)
+        return np.asarray(lobes @ sums)
+
+    doppler = float(np.average(dopplers, weights=lengths**3.0))
+    step = 1 / (4 * (np.ptp(centres) + lengths.max()))
+    reach = math.ceil(0.5 / lengths.max() / step)
+    for _ in range(5):
+        tried = doppler + step * np.arange(-reach, reach + 1)
+        doppler, step, reach = float(tried[np.abs(response(tried)).argmax()]), step / 8, 8
+
+    snr_db = 10 * math.log10(sum(10 ** ((target.snr_db or 0) / 10) for _, target in looks))
+    amplitude = complex(response(doppler) / lengths.sum())
+    units = config.range_m(delay), config.closing_speed_mps(doppler)
+    return Target(delay, doppler, snr_db, amplitude, *units)
+
+
+def _looks(frames: Sequence[SensedFrame], config: Config) -> list[tuple[SensedFrame, Target]]:
+    """Each frame's view of the one target: its strongest within a main lobe of the best view."""
+    detected = [frame.targets[0] for frame in frames if frame.targets]
+    best = max(detected or [frame.peak for frame in frames], key=lambda target: target.snr_db or 0)
+    cell = config.samples_per_subpulse / (config.tones * config.tone_spacing)
+    looks = []
+    for frame in frames:
+        lobe = 1 / (frame.subpulses * config.samples_per_subpulse)
+        looks += [
+            (frame, target)
+            for target in (*frame.targets, frame.peak)
+            if abs(target.delay - best.delay) < cell and abs(target.doppler - best.doppler) < lobe
+        ][:1]
+    return looks
