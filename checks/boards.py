@@ -1,0 +1,100 @@
+"""Builds firmware for the example boards, and runs it under QEMU or simavr."""
+
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+
+from dlfsk_embedded.sources import C_CORE
+
+EXAMPLES = C_CORE / "examples"
+SUPPORT = EXAMPLES / "boards"
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wcast-align", "-pedantic", "-Werror"]
+ZIG = [sys.executable, "-m", "ziglang", "cc", "-fno-sanitize=undefined"]
+
+_ARM_GCC = "arm-none-eabi-gcc -mthumb"
+_QEMU = "-display none -monitor none -nic none -serial stdio -kernel"
+_QEMU_ARM = f"qemu-system-arm -semihosting {_QEMU}"
+
+
+@dataclass(frozen=True)
+class Board:
+    gcc: str | None
+    zig: str | None
+    sources: str
+    emulator: str
+    """The command that runs an image, whose name takes the place of {}."""
+
+
+BOARDS = {
+    "microbit": Board(
+        f"{_ARM_GCC} -mcpu=cortex-m0",
+        "-target thumb-freestanding-eabi -mcpu=cortex_m0",
+        "runtime.c cortex_m.c uart_nrf51.c",
+        f"{_QEMU_ARM} {{}} -M microbit",
+    ),
+    "mps2-an386": Board(
+        f"{_ARM_GCC} -mcpu=cortex-m4",
+        "-target thumb-freestanding-eabi -mcpu=cortex_m4",
+        "runtime.c cortex_m.c uart_cmsdk.c",
+        f"{_QEMU_ARM} {{}} -M mps2-an386",
+    ),
+    "mps3-an547": Board(
+        f"{_ARM_GCC} -mcpu=cortex-m55 -mfloat-abi=hard",
+        "-target thumb-freestanding-eabihf -mcpu=cortex_m55+mve",
+        "runtime.c cortex_m.c uart_cmsdk.c",
+        f"{_QEMU_ARM} {{}} -M mps3-an547",
+    ),
+    "virt": Board(
+        "riscv64-unknown-elf-gcc -march=rv32imc -mabi=ilp32",
+        "-target riscv32-freestanding-none -mcpu=generic_rv32+m+c",
+        "runtime.c riscv_virt.c",
+        f"qemu-system-riscv32 {_QEMU} {{}} -M virt -bios none",
+    ),
+    "atmega328p": Board("avr-gcc -mmcu=atmega328p", None, "avr.c", "simavr -m atmega328p {}"),
+    "atmega1284p": Board("avr-gcc -mmcu=atmega1284p", None, "avr.c", "simavr -m atmega1284p {}"),
+    "host": Board("cc", None, "host.c", "{}"),
+}
+
+
+def call(*command, timeout=300, **options):
+    """The finished process. A failure shows all that it printed."""
+    done = subprocess.run(
+        list(map(str, command)), stdin=subprocess.DEVNULL, capture_output=True, text=True,
+        errors="replace", timeout=timeout, **options,
+    )  # fmt: skip
+    assert done.returncode == 0, f"{done.args}: {done.returncode}\n{done.stdout}{done.stderr}"
+    return done
+
+
+def compiler_for(board, compiler="gcc"):
+    """The command that compiles for a board, with "gcc" or "zig"."""
+    target = BOARDS[board]
+    command = target.gcc.split() if compiler == "gcc" else [*ZIG, *target.zig.split()]
+    command += ["-ffreestanding"] * (board != "host")
+    return [*command, "-ffunction-sections", "-fdata-sections"]
+
+
+def build(board, sources, image, flags=("-O2",), compiler="gcc"):
+    """Links C or object files, one of which has `main`, with the board's start-up code.
+
+    Paths are absolute, and the files can include "board.h". Returns `image`.
+    """
+    linking = ["-Wl,--gc-sections"]
+    if (script := SUPPORT / f"{board}.ld").exists():
+        linking += [f"-Wl,-T,{script}", "-Wl,-e,reset"]
+        linking += ["-nostdlib", "-lgcc"] * (compiler == "gcc")
+    support = [SUPPORT / name for name in BOARDS[board].sources.split()]
+    command = [*compiler_for(board, compiler), *flags, f"-I{EXAMPLES}", *sources, *support]
+    call(*command, *linking, "-o", image, cwd=SUPPORT)  # zig finds sections.ld only there
+    return image
+
+
+def run(board, image):
+    """What the firmware wrote to its UART. Its `main` must return 0."""
+    done = call(*(word.format(image) for word in BOARDS[board].emulator.split()), timeout=120)
+    if not board.startswith("atmega"):
+        return done.stdout
+    # simavr prints the UART in green, in pieces, and shows each line's end as dots.
+    pieces = re.findall(r"\x1b\[32m(.*)\n", done.stderr)
+    return "".join(re.sub(r"\.+$", "\n", piece) for piece in pieces)
