@@ -3,9 +3,9 @@
  * the taps. */
 #include "refine.h"
 
-/* Gauss-Seidel sweeps. Few of them, and a ridge of 1/64, keep noise out of the unused band. */
+/* Few sweeps, and a ridge of 1/256, keep noise out of the unused band. */
 #define SWEEPS 16
-#define RIDGE_SHIFT 6
+#define RIDGE_SHIFT 8
 
 /* Rounds the taps to 16 bits, reversed and conjugated for the kernel, so that no sum passes 2^30.
  */
@@ -95,7 +95,8 @@ int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, d
     return used;
 }
 
-/* Makes equation t of (R + ridge) update = row hold. */
+/* Steps a quarter past what makes equation t of (R + ridge) update = row hold, which converges
+ * about twice as fast. */
 static void relax(const dlfsk_canceller_plan *plan, dlfsk_cell *update_q8, int32_t t,
                   dlfsk_cell row_q8)
 {
@@ -107,8 +108,10 @@ static void relax(const dlfsk_canceller_plan *plan, dlfsk_cell *update_q8, int32
         q += (int64_t)update_q8[u].q * r.i + (int64_t)update_q8[u].i * r_q;
     }
     dlfsk_cell *x = &update_q8[t];
-    x->i = clamp(x->i - (x->i >> RIDGE_SHIFT) + row_q8.i - (i >> 14), AMPLITUDE_LIMIT_Q8);
-    x->q = clamp(x->q - (x->q >> RIDGE_SHIFT) + row_q8.q - (q >> 14), AMPLITUDE_LIMIT_Q8);
+    i = row_q8.i - (x->i >> RIDGE_SHIFT) - (i >> 14);
+    q = row_q8.q - (x->q >> RIDGE_SHIFT) - (q >> 14);
+    x->i = clamp(x->i + i + (i >> 2), AMPLITUDE_LIMIT_Q8);
+    x->q = clamp(x->q + q + (q >> 2), AMPLITUDE_LIMIT_Q8);
 }
 
 void dlfsk_canceller_learn(dlfsk_canceller *canceller, const dlfsk_search *search)
