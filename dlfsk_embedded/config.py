@@ -127,6 +127,11 @@ class Config:
             raise InputError(f"waveform.tones must be a power of two for bytes, not {self.tones}")
         return self.tones.bit_length() - 1
 
+    @property
+    def range_cell(self) -> float:
+        """The resolution in delay, in samples."""
+        return self.samples_per_subpulse / (self.tones * self.tone_spacing)
+
     def range_m(self, delay: float) -> float | None:
         """The range of a delay in samples, or None without `radio.sample_rate`."""
         if self.sample_rate is None:

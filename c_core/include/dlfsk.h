@@ -342,7 +342,8 @@ bool dlfsk_search_result(const dlfsk_search *search, dlfsk_searched *frame);
 const dlfsk_cell *dlfsk_search_map(const dlfsk_search *search);
 /* The strongest point, refined between cells. False if there is no result. */
 bool dlfsk_search_peak(const dlfsk_search *search, dlfsk_target *peak);
-/* Writes what stands above noise and sidelobes, strongest cell first, and returns how many. */
+/* Writes what stands above noise and sidelobes, strongest cell first, and returns how many. The
+ * rest of `targets`, whose capacity is at most 16, is scratch. */
 int32_t dlfsk_search_detect(const dlfsk_search *search, dlfsk_target *targets, int32_t capacity);
 
 /* ---- Canceller: removes static echoes at the first leakage_taps delays ---- */
@@ -357,7 +358,7 @@ typedef struct {
     const dlfsk_canceller_plan *plan;
     dlfsk_cell *taps_q8, *row_q8, *update_q8;
     dlfsk_iq *filter, *sent;
-    int32_t filter_shift;
+    int32_t filter_shift, tail_q8;
 } dlfsk_canceller;
 
 int32_t dlfsk_plan_canceller(dlfsk_canceller_plan *plan, const dlfsk_config *config, void *tables,

@@ -6,6 +6,15 @@
 /* Few sweeps, and a ridge of 1/256, keep noise out of the unused band. */
 #define SWEEPS 16
 #define RIDGE_SHIFT 8
+/* A short filter cannot follow the tails of a fractional delay. They stay in the map for this many
+ * range cells past the taps, and under 2^-TAIL_SHIFT of the largest tap. */
+#define TAIL_CELLS 6
+#define TAIL_SHIFT 6
+
+static int32_t cell_size(dlfsk_cell cell)
+{
+    return max32(abs32(cell.i), abs32(cell.q));
+}
 
 /* Rounds the taps to 16 bits, reversed and conjugated for the kernel, so that no sum passes 2^30.
  */
@@ -13,17 +22,18 @@ static void make_filter(dlfsk_canceller *canceller)
 {
     const int32_t taps = canceller->plan->taps;
     const dlfsk_cell *h = canceller->taps_q8;
-    uint32_t largest = 0;
+    int32_t largest = 0;
     uint64_t total = 0;
     for (int32_t t = 0; t < taps; t++) {
-        largest |= (uint32_t)(abs32(h[t].i) | abs32(h[t].q));
+        largest = max32(largest, cell_size(h[t]));
         total += (uint32_t)(abs32(h[t].i) + abs32(h[t].q));
     }
-    const int32_t shift = max32(shift_to_fit(largest, 14), shift_to_fit(total, 18));
+    const int32_t shift = max32(shift_to_fit((uint32_t)largest, 14), shift_to_fit(total, 18));
     for (int32_t t = 0; t < taps; t++)
         pair_store_aligned(canceller->filter + (taps - 1 - t),
                            pair_of(round_shift(h[t].i, shift), -round_shift(h[t].q, shift)));
     canceller->filter_shift = shift;
+    canceller->tail_q8 = largest >> TAIL_SHIFT;
 }
 
 dlfsk_status dlfsk_canceller_init(dlfsk_canceller *canceller, const dlfsk_canceller_plan *plan,
@@ -74,16 +84,31 @@ static void clean(const dlfsk_canceller *canceller, const dlfsk_search *search, 
     }
 }
 
+/* Clears the main Doppler lobe of each static cell that the tails can account for. */
+static void blank_tails(const dlfsk_canceller *canceller, dlfsk_search *search)
+{
+    const dlfsk_search_plan *plan = search->plan;
+    const int32_t band = plan->waveform.tones * plan->waveform.tone_spacing;
+    const int32_t reach = TAIL_CELLS * plan->waveform.samples_per_subpulse / band;
+    const int32_t end = min32(plan->leakage_taps + reach, plan->delays);
+    const int32_t last_bin = plan->doppler_bins / 2;
+    const int64_t bin_turns_q32 = (int64_t)(plan->doppler_step_q48 >> 16) * frame_samples(search);
+    dlfsk_cell *still = search->map + last_bin * plan->delays;
+    for (int32_t d = plan->leakage_taps; d < end; d++)
+        if (amplitude_q8(search, cell_size(still[d]), 0) < canceller->tail_q8)
+            for (int32_t bin = 0; bin <= last_bin && bin * bin_turns_q32 >> 32 == 0; bin++)
+                still[d + bin * plan->delays] = still[d - bin * plan->delays] = (dlfsk_cell){0, 0};
+}
+
 int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, dlfsk_iq *samples,
                              int32_t count)
 {
     const dlfsk_window *window = &search->window;
-    int32_t used = 0;
-    if (!samples || count < 0)
-        return dlfsk_search_push(search, NULL, count);
-    /* An empty push lets the search put in the silence before a negative first delay. */
-    (void)dlfsk_search_push(search, samples, 0);
-    while (used < count && !search->ready && search->queue_head < search->queue_tail) {
+    if (count < 0)
+        return DLFSK_ERROR_ARGUMENT;
+    /* Even an empty push lets the search put in the silence before a negative first delay. */
+    int32_t used = dlfsk_search_push(search, samples, samples ? 0 : count);
+    while (samples && used < count && !search->ready && search->queue_head < search->queue_tail) {
         const int32_t wanted = window->gap > 0 ? window->gap
                                                : min32(window->length - window->held,
                                                        search->plan->waveform.samples_per_subpulse);
@@ -92,6 +117,8 @@ int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, d
             clean(canceller, search, samples + used, run);
         used += dlfsk_search_push(search, samples + used, run);
     }
+    if (search->ready)
+        blank_tails(canceller, search);
     return used;
 }
 

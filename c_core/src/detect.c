@@ -8,6 +8,14 @@
 /* Candidates to refine for each place in the result, which bounds the work. */
 #define TRIES_PER_TARGET 4
 
+#ifndef DLFSK_APART
+#ifdef __GNUC__
+#define DLFSK_APART static __attribute__((noinline))
+#else
+#define DLFSK_APART static
+#endif
+#endif
+
 static int32_t square_root(uint64_t value)
 {
     uint32_t root = 0;
@@ -40,8 +48,8 @@ static bool is_local_maximum(const dlfsk_search *search, int32_t index, uint32_t
 
 /* Moves *index and *power on to the next local maximum above the gate, in order of falling power
  * and then of index. */
-static bool next_candidate(const dlfsk_search *search, uint32_t gate, int32_t *index,
-                           uint32_t *power)
+DLFSK_APART bool next_candidate(const dlfsk_search *search, uint32_t gate, int32_t *index,
+                                uint32_t *power)
 {
     const int32_t cells = search->plan->delays * search->plan->doppler_bins;
     int32_t best = -1;
@@ -115,6 +123,17 @@ static bool is_leakage(const dlfsk_search *search, int32_t index, const dlfsk_ta
            frame_turns_q12(search, target->doppler_q32) < 2048;
 }
 
+/* Whether targets[found] is one. Not inlined, so that its stack does not add to refinement's. */
+DLFSK_APART bool judge(const dlfsk_search *search, int32_t index, const dlfsk_target *targets,
+                       int32_t found, dlfsk_target *leakage)
+{
+    if (!is_leakage(search, index, &targets[found]))
+        return stands_out(search, &targets[found], targets, found, leakage);
+    if (target_power_q16(leakage) == 0)
+        *leakage = targets[found];
+    return false;
+}
+
 int32_t dlfsk_search_detect(const dlfsk_search *search, dlfsk_target *targets, int32_t capacity)
 {
     dlfsk_target leakage = {0};
@@ -128,14 +147,8 @@ int32_t dlfsk_search_detect(const dlfsk_search *search, dlfsk_target *targets, i
     for (int32_t tries = 0; tries < TRIES_PER_TARGET * capacity && found < capacity &&
                             next_candidate(search, gate, &index, &power);
          tries++) {
-        dlfsk_target candidate;
-        dlfsk_refine(search, index, &candidate);
-        if (is_leakage(search, index, &candidate)) {
-            if (target_power_q16(&leakage) == 0)
-                leakage = candidate;
-        } else if (stands_out(search, &candidate, targets, found, &leakage)) {
-            targets[found++] = candidate;
-        }
+        dlfsk_refine(search, index, &targets[found]);
+        found += judge(search, index, targets, found, &leakage);
         /* Refining raises a cell's power less than threefold, so weaker ones cannot stand out. */
         const uint64_t hopeless =
             (uint64_t)(power / (uint32_t)search->frame.subpulses) * (SIDELOBE_MARGIN / 3);

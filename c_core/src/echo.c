@@ -87,7 +87,8 @@ static int32_t covariance_q12(wide_cell weighted, wide_cell plain)
     return clamp(cross / (((i * i + q * q) >> 12) + 1), POW2(24));
 }
 
-/* Each step is at most half of its main lobe, so noise cannot throw the target far. */
+/* Each step is at most half of its main lobe, so noise cannot throw the target far, and no number
+ * of steps takes it more than a subpulse out of the window. */
 static void step_to_fit(const dlfsk_search_plan *plan, const moments *sums, const uint8_t *symbols,
                         int32_t subpulses, dlfsk_target *target)
 {
@@ -104,7 +105,12 @@ static void step_to_fit(const dlfsk_search_plan *plan, const moments *sums, cons
             (int64_t)covariance_q12(sums->by_tone, sums->plain) * POW2(16) / variance_q12;
         const int64_t late_q16 =
             (int64_t)clamp(radians_q16, POW2(20)) * period * 4096 / ((int64_t)TWO_PI_Q12 * spacing);
-        target->delay_q16 -= clamp(late_q16, period * POW2(15) / (plan->waveform.tones * spacing));
+        const int32_t delay_q16 =
+            fit32(window_delay_q16(plan, target)) -
+            clamp(late_q16, period * POW2(15) / (plan->waveform.tones * spacing));
+        target->delay_q16 =
+            plan->first_delay * POW2(16) +
+            max32(min32(delay_q16, (plan->delays - 1 + period) * POW2(16)), -period * POW2(16));
     }
     if (subpulses > 1 && plan->doppler_bins > 1) {
         /* The weights have the variance (pairs - 1) / 3, and two of them make a subpulse. */

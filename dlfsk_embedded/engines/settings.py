@@ -57,13 +57,12 @@ def detection_threshold(config: Config) -> float:
     samples = max(
         (config.min_subpulses + config.max_subpulses) / 2 * config.samples_per_subpulse, 2
     )
-    lobes_per_delay = config.tones * config.tone_spacing / config.samples_per_subpulse
     lobes_per_bin = float(config.doppler_step) * samples
     threshold = 10.0
     for _ in range(4):
         # Close cells rise together: then Rice's rate of crossings counts the chances instead.
         per_lobe = math.sqrt(math.pi * threshold / 3)
-        chances = (1 + (config.delays - 1) * min(lobes_per_delay * per_lobe, 1)) * (
+        chances = (1 + (config.delays - 1) * min(per_lobe / config.range_cell, 1)) * (
             1 + (config.doppler_bins - 1) * min(lobes_per_bin * per_lobe, 1)
         )
         # A cell's share of the frame's energy has a beta distribution.

@@ -15,6 +15,7 @@ _SEARCHES = 3  # each uncovers echoes at least 10 dB weaker than the last did
 # map, and at its own place, from where they fall off as its skirts do.
 _MISFIT_FLOOR = 0.01
 _MISFIT_PEAK = 0.2
+_TAIL_CELLS = 6  # past its taps the canceller leaves tails, which only its own map has blanked
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,12 @@ class Peeler:
                 stored = self._subtract(stored, frame, fitted[index])
             noise_power, fresh = self._search(stored, frame)
             found = self._targets_among(fitted, noise_power, length)
-            fresh = [echo for echo in fresh if _stands_out(echo, fitted, self._config, length)]
+            fresh = [
+                echo
+                for echo in fresh
+                if _stands_out(echo, fitted, self._config, length)
+                and not self._is_leakage(echo, length, _TAIL_CELLS)
+            ]
             if not fresh or len(found) >= self._config.max_targets:
                 break
         return Echoes(fitted[0], found[: self._config.max_targets], noise_power)
@@ -90,19 +96,19 @@ class Peeler:
             and not self._is_leakage(echo, length)
         ]
 
-    def _is_leakage(self, echo: np.void, length: int) -> bool:
+    def _is_leakage(self, echo: np.void, length: int, past_cells: int = 0) -> bool:
         """As in the core: under the canceller's taps, and less than half a turn of Doppler."""
         taps = self._config.leakage_taps
+        end = taps - 0.5 + past_cells * self._config.range_cell
         delay = (int(echo["delay_q16"]) - self._first_delay_q16) / 2**16
-        return taps > 0 and delay < taps - 0.5 and abs(int(echo["doppler_q32"])) * length < 2**31
+        return taps > 0 and delay < end and abs(int(echo["doppler_q32"])) * length < 2**31
 
 
 def _stands_out(echo: np.void, subtracted: list[np.void], config: Config, length: int) -> bool:
     """Whether it is more than what subtracting those echoes may have left at its place."""
-    cells_per_sample = config.tones * config.tone_spacing / config.samples_per_subpulse
     left = 0.0
     for source in subtracted:
-        cells = abs(int(echo["delay_q16"]) - int(source["delay_q16"])) / 2**16 * cells_per_sample
+        cells = abs(int(echo["delay_q16"]) - int(source["delay_q16"])) / 2**16 / config.range_cell
         turns = abs(int(echo["doppler_q32"]) - int(source["doppler_q32"])) / 2**32 * length
         skirt = 1 / max(math.pi * cells, 1) / max(math.pi * turns, 1)
         left += abs(amplitude_of(source)) * max(_MISFIT_FLOOR, _MISFIT_PEAK * skirt)

@@ -38,7 +38,7 @@ def sense(
 
     `start` is the sample of `echo` at which sending began. `frames` gives the frames' lengths in
     subpulses, in place of the flatness rule. With `buffered`, strong echoes are fitted and
-    subtracted to uncover weak ones; without it, the results are those of a node that stores nothing.
+    subtracted to uncover weak ones; without it, the results are a streaming node's.
     """
     radar = Radar(
         symbols, config, engine=engine, start=start, frames=frames, buffered=buffered,

@@ -53,8 +53,7 @@ def _looks(frames: Sequence[SensedFrame], config: Config) -> list[tuple[SensedFr
     """Each frame's view of the one target: its strongest within a main lobe of the best view."""
     detected = [frame.targets[0] for frame in frames if frame.targets]
     best = max(detected or [frame.peak for frame in frames], key=lambda target: target.snr_db or 0)
-    cell = config.samples_per_subpulse / (config.tones * config.tone_spacing)
-    looks = []
+    cell, looks = config.range_cell, []
     for frame in frames:
         lobe = 1 / (frame.subpulses * config.samples_per_subpulse)
         looks += [
