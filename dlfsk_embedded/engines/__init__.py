@@ -46,4 +46,12 @@ def _open(name: str, cc: str | None, cflags: tuple[str, ...]) -> "Engine":
         from dlfsk_embedded.engines.host import Host
 
         return CompiledEngine(name, Host())
+    if name == "model":
+        from dlfsk_embedded.engines.model.engine import ModelEngine
+
+        return ModelEngine()
+    if name == "float":
+        from dlfsk_embedded.engines.reference.engine import FloatEngine
+
+        return FloatEngine(fallback=open_engine("c"))
     raise InputError(f"unknown engine {name!r}: choose from {', '.join(ENGINES)}")

@@ -1,0 +1,97 @@
+"""Streaming for the engines that search a whole frame at a time. It does no arithmetic."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.interface import SEARCHED, TARGET, Searched
+from dlfsk_embedded.engines.settings import first_sample
+
+TargetFields = tuple[int, int, int, int, int]  # those of TARGET
+
+
+class Found(NamedTuple):
+    energy: int
+    map_exponent: int
+    map: NDArray[np.int64]
+    peak: TargetFields
+    targets: list[TargetFields]
+
+
+class FramewiseSearch(ABC):
+    def __init__(self, config: Config, detect: bool, keep_maps: bool) -> None:
+        self._config, self._detect, self._keep_maps = config, detect, keep_maps
+        self._start = 0  # of the open frame, in subpulses
+        self._symbols: Symbols = np.empty(0, np.uint8)  # from there on
+        self._frame_ends: deque[int] = deque()
+        self._place = -first_sample(config)  # of the next sample, in the open frame's window
+        self._parts: list[tuple[int, Samples, bool]] = []  # place, samples, lost
+
+    @abstractmethod
+    def _search(self, window: Samples, symbols: Symbols, lost: bool) -> Found:
+        """One frame, from the samples that begin at its first delay."""
+
+    def _clean(self, samples: Samples, place: int, symbols: Symbols) -> Samples:
+        return samples
+
+    def queue(self, symbols: Symbols, frame_ends: NDArray[np.int64]) -> None:
+        self._symbols = np.concatenate([self._symbols, symbols])
+        self._frame_ends.extend(frame_ends.tolist())
+
+    def push(self, samples: Samples, *, lost: bool = False) -> Searched:
+        cleaned, frames, found = [], [], []
+        while self._frame_ends:
+            length = self._frame_ends[0] - self._start
+            wanted = max(self._window_length(length) - self._place, 0)
+            if wanted > len(samples):
+                break
+            cleaned.append(self._take(samples[:wanted], lost))
+            samples = samples[wanted:]
+            window, flagged = self._window(length)
+            result = self._search(window, self._symbols[:length], flagged)
+            frames.append((self._start, result.energy, length, result.map_exponent, flagged))
+            found.append(result)
+            self._next_frame(length)
+        cleaned.append(self._take(samples, lost))
+        maps = np.array([frame.map for frame in found if self._keep_maps], np.int32)
+        return Searched(
+            np.array(frames, SEARCHED),
+            np.array([frame.peak for frame in found], TARGET),
+            [np.array(frame.targets, TARGET) for frame in found if self._detect],
+            maps.reshape(-1, self._config.doppler_bins, self._config.delays, 2),
+            np.concatenate(cleaned),
+        )
+
+    def _window_length(self, subpulses: int) -> int:
+        return subpulses * self._config.samples_per_subpulse + self._config.delays - 1
+
+    def _take(self, samples: Samples, lost: bool) -> Samples:
+        kept = np.zeros_like(samples) if lost else self._clean(samples, self._place, self._symbols)
+        if len(kept) and self._place < self._window_length(len(self._symbols)):
+            self._parts.append((self._place, kept.copy(), lost))
+        self._place += len(kept)
+        return kept
+
+    def _window(self, subpulses: int) -> tuple[Samples, bool]:
+        window, flagged = np.zeros((self._window_length(subpulses), 2), np.int16), False
+        for place, samples, lost in self._parts:
+            first, stop = max(place, 0), min(place + len(samples), len(window))
+            if first < stop:
+                window[first:stop] = samples[first - place : stop - place]
+                flagged |= lost
+        return window, flagged
+
+    def _next_frame(self, subpulses: int) -> None:
+        step = subpulses * self._config.samples_per_subpulse
+        self._start, self._symbols = self._frame_ends.popleft(), self._symbols[subpulses:]
+        self._place -= step
+        self._parts = [
+            (place - step, samples, lost)
+            for place, samples, lost in self._parts
+            if place + len(samples) > step
+        ]

@@ -1,0 +1,91 @@
+"""The model as an engine."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dlfsk_embedded.arrays import Samples, Symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.framewise import Found, FramewiseSearch
+from dlfsk_embedded.engines.interface import TARGET, Search
+from dlfsk_embedded.engines.model import demodulator, echo, mapping, modulator
+from dlfsk_embedded.engines.model.cancel import Canceller
+from dlfsk_embedded.engines.model.detect import detect
+from dlfsk_embedded.engines.model.framer import Framer
+from dlfsk_embedded.engines.model.plan import plan_search
+from dlfsk_embedded.engines.model.receiver import Receiver
+from dlfsk_embedded.engines.model.refine import Target, peak
+from dlfsk_embedded.engines.model.search import search
+from dlfsk_embedded.engines.model.seed import Sender
+from dlfsk_embedded.engines.settings import core_settings
+
+
+class ModelEngine:
+    name = "model"
+
+    def framer(self, config: Config) -> Framer:
+        return Framer(core_settings(config))
+
+    def map_bytes(self, data: bytes, config: Config) -> Symbols:
+        return mapping.map_bytes(data, config.bits_per_symbol)
+
+    def unmap_symbols(self, symbols: Symbols, config: Config) -> bytes:
+        return mapping.unmap_symbols(symbols, config.bits_per_symbol)
+
+    def sender(self, config: Config) -> Sender:
+        return Sender(config)
+
+    def modulate(self, symbols: Symbols, config: Config) -> Samples:
+        settings = core_settings(config)
+        return modulator.modulate(symbols, settings, settings.amplitude).astype(np.int16)
+
+    def demodulate(self, samples: Samples, config: Config) -> Symbols:
+        symbols: Symbols = self.tone_energies(samples, config).argmax(axis=1).astype(np.uint8)
+        return symbols
+
+    def tone_energies(self, samples: Samples, config: Config) -> NDArray[np.uint32]:
+        energies = demodulator.tone_energies(samples.astype(np.int64), core_settings(config))
+        return energies.astype(np.uint32)
+
+    def receiver(self, config: Config) -> Receiver:
+        return Receiver(config)
+
+    def search(self, config: Config, *, detect: bool = True, keep_maps: bool = False) -> Search:
+        return _Search(config, detect, keep_maps)
+
+    def fit_echo(
+        self, samples: Samples, symbols: Symbols, target: np.void, config: Config
+    ) -> np.void:
+        settings = plan_search(config).settings
+        fitted = echo.fit_echo(samples.astype(np.int64), symbols, _target(target), settings)
+        record: np.void = np.array([fitted], TARGET)[0]
+        return record
+
+    def subtract_echo(
+        self, samples: Samples, symbols: Symbols, frame: range, target: np.void, config: Config
+    ) -> Samples:
+        raw, settings = samples.astype(np.int64), plan_search(config).settings
+        return echo.subtract_echo(raw, symbols, frame, _target(target), settings).astype(np.int16)
+
+
+class _Search(FramewiseSearch):
+    def __init__(self, config: Config, detect: bool, keep_maps: bool) -> None:
+        super().__init__(config, detect, keep_maps)
+        self._plan = plan_search(config)
+        self._canceller = Canceller(self._plan) if config.leakage_taps else None
+
+    def _clean(self, samples: Samples, place: int, symbols: Symbols) -> Samples:
+        if not self._canceller:
+            return samples
+        return self._canceller.clean(samples.astype(np.int64), place, symbols).astype(np.int16)
+
+    def _search(self, window: Samples, symbols: Symbols, lost: bool) -> Found:
+        settings = self._plan.settings
+        found = search(window.astype(np.int64), symbols, self._plan)
+        if self._canceller and not lost:
+            self._canceller.learn(found)
+        targets = detect(found, settings, self._config.max_targets) if self._detect else []
+        return Found(found.energy, found.exponent, found.cells, peak(found, settings), [*targets])
+
+
+def _target(record: np.void) -> Target:
+    return Target(*(int(record[name]) for name in Target._fields))

@@ -1,0 +1,37 @@
+"""What the transmitter chooses: each packet's whitening seed, and filler."""
+
+import numpy as np
+
+from dlfsk_embedded.arrays import Symbols
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines.model.framer import LIMIT, Framer
+from dlfsk_embedded.engines.model.packet import write_packet, xorshift
+from dlfsk_embedded.engines.settings import core_settings
+
+
+class Sender:
+    def __init__(self, config: Config) -> None:
+        self._tones, self._width, self._seeds = config.tones, config.bits_per_symbol, config.seeds
+        self._framer = Framer(core_settings(config))
+        self._state = 0x9E3779B9
+
+    def packet(self, payload: bytes, sequence: int, last: bool) -> Symbols:
+        tried = (write_packet(payload, sequence, last, n, self._width) for n in range(self._seeds))
+        symbols = min(tried, key=self._harm)
+        self._framer.push(symbols)
+        return symbols
+
+    def fill(self) -> Symbols:
+        symbols: list[int] = []
+        while not symbols or self._framer.subpulses:
+            self._state = xorshift(self._state)
+            tones = (half * self._tones >> 16 for half in divmod(self._state, 2**16))
+            symbols.append(min(tones, key=self._framer.counts.__getitem__))
+            self._framer.push(np.array(symbols[-1:], np.uint8))
+        return np.array(symbols, np.uint8)
+
+    def _harm(self, symbols: Symbols) -> tuple[int, int]:
+        framer, tones = self._framer.copy(), self._tones
+        cuts = int((framer.push(symbols)["closed_by"] == LIMIT).sum())
+        length = framer.subpulses
+        return cuts, tones * framer.sum_of_squares - length * (length + tones - 1)

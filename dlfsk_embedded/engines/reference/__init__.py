@@ -1,0 +1,1 @@
+"""The float64 reference: what the paper defines, written plainly, one file per stage."""
