@@ -1,0 +1,41 @@
+/* Proves that this build, on this chip, gives the same bits as the fixed-point model. No I/O.
+ *
+ * Each call returns NULL, or the name of the first stage that differs. `memory` is aligned like a
+ * uint32_t and is free again afterwards; with too little of it, the answer is "memory". */
+#ifndef DLFSK_SELFTEST_H
+#define DLFSK_SELFTEST_H
+
+#include "dlfsk_config.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* "framer", "mapping", "packet", "seed" and "modulator". */
+const char *dlfsk_selftest_transmit(void *memory, size_t bytes);
+#define DLFSK_SELFTEST_TRANSMIT_BYTES (8 * DLFSK_WORDS(DLFSK_FRAMER_BYTES))
+
+/* Those, then "demodulator" and "receiver". */
+const char *dlfsk_selftest_link(void *memory, size_t bytes);
+#define DLFSK_SELFTEST_LINK_BYTES                                                                  \
+    (DLFSK_SELFTEST_SIGNAL_BYTES +                                                                 \
+     DLFSK_LARGER(DLFSK_DEMODULATOR_BYTES + 4L * DLFSK_TONES, DLFSK_RECEIVER_BYTES))
+
+/* Those, then "search", "refine", "detect", "canceller" and "echo". Last comes "plan": all of them
+ * again, with plans that the chip works out for itself. */
+const char *dlfsk_selftest(void *memory, size_t bytes);
+#define DLFSK_SELFTEST_BYTES                                                                       \
+    (DLFSK_TABLE_BYTES +                                                                           \
+     DLFSK_LARGER(DLFSK_SELFTEST_LINK_BYTES,                                                       \
+                  DLFSK_SELFTEST_SIGNAL_BYTES + DLFSK_CANCELLER_BYTES + DLFSK_SEARCH_BYTES))
+
+/* The parts of those sizes. */
+#define DLFSK_SELFTEST_SYMBOLS 640
+#define DLFSK_SELFTEST_CHUNK (3L * DLFSK_SAMPLES_PER_SUBPULSE + DLFSK_DELAYS - 1)
+#define DLFSK_SELFTEST_SIGNAL_BYTES (DLFSK_SELFTEST_SYMBOLS + 4 * (DLFSK_SELFTEST_CHUNK + 1))
+#define DLFSK_LARGER(a, b) ((a) > (b) ? (a) : (b))
+
+#ifdef __cplusplus
+}
+#endif
+#endif
