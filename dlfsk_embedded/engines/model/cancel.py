@@ -46,6 +46,19 @@ class Canceller:
         )
         return sat(samples - rounded(pair(ii - qq, iq + qi), self._plan.turn_bits + 8 - shift, 32))
 
+    def blank_tails(self, found: Map) -> None:
+        """Clears the slow bins of the delays after the taps, where only leakage's tail is left."""
+        settings, taps = self._plan.settings, len(self._taps_q8)
+        reach = 6 * settings.samples_per_subpulse // (settings.tones * settings.tone_spacing)
+        middle, turns = (
+            settings.doppler_bins // 2,
+            (settings.doppler_step_q48 >> 16) * found.samples,
+        )
+        slow = [abs(row - middle) * turns < 2**32 for row in range(settings.doppler_bins)]
+        for delay in range(taps, min(taps + reach, settings.delays)):
+            if amplitude_q8(size(found.cells[middle, delay]), 0, found) < size(self._taps_q8) >> 6:
+                found.cells[slow, delay] = 0
+
     def learn(self, found: Map) -> None:
         settings, count = self._plan.settings, len(self._taps_q8)
         row = found.cells[settings.doppler_bins // 2, :count].tolist()
@@ -53,7 +66,8 @@ class Canceller:
         update = np.zeros_like(heard)
         for t in list(range(count)) * 16:
             explained = times(self._correlation_q14[t], update).sum(axis=0) >> 14
-            update[t] = clamp(update[t] - (update[t] >> 6) + heard[t] - explained, 2**24)
+            error = heard[t] - (update[t] >> 8) - explained
+            update[t] = clamp(update[t] + error + (error >> 2), 2**24)
         lobes = count * settings.tones * settings.tone_spacing // settings.samples_per_subpulse
         share = max(64 * found.subpulses // (found.subpulses + lobes), 1)
         self._taps_q8 = clamp(self._taps_q8 + rounded(update * share, 6, 26), 2**24)

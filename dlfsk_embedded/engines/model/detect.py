@@ -10,7 +10,6 @@ from dlfsk_embedded.engines.model.phasor import fine
 from dlfsk_embedded.engines.model.refine import (
     Target,
     cell_powers,
-    cell_shift,
     frame_power_q16,
     refine,
 )
@@ -23,7 +22,7 @@ def detect(found: Map, settings: CoreSettings, capacity: int) -> list[Target]:
     tops = np.flatnonzero(powers == sliding_window_view(np.pad(powers, 1), (3, 3)).max((2, 3)))
     candidates = tops[np.argsort(-powers.flat[tops], kind="stable")][: 4 * capacity]
     spare = fit(found.energy, 32)
-    scale = 8 - spare + 2 * (cell_shift(found) + found.exponent)
+    scale = 8 - spare + 2 * (found.cell_shift + found.exponent)
     gate = shift_int((found.energy >> spare) * settings.threshold_q8, scale)
 
     targets: list[Target] = []

@@ -48,6 +48,8 @@ def fit_echo(samples: Raw, symbols: Symbols, target: Target, settings: CoreSetti
         slope = clamp(divide(covariance(m) * 2**16, variance), 2**20)
         half_lobe = period * 2**15 // (settings.tones * spacing)
         delay -= clamp(divide(slope * period * 4096, 25736 * spacing), half_lobe)
+        lowest, highest = settings.first_delay - period, settings.first_delay + period
+        delay = min(max(delay, lowest << 16), highest + settings.delays - 1 << 16)
     if length > 1 and settings.doppler_bins > 1:
         slope = divide(covariance(2 * np.arange(length) - length + 1) * 2**30, 25736)
         doppler += clamp(divide(24 * slope, (length**2 - 1) * period), (2**31 - 1) // count)

@@ -81,8 +81,10 @@ class _Search(FramewiseSearch):
     def _search(self, window: Samples, symbols: Symbols, lost: bool) -> Found:
         settings = self._plan.settings
         found = search(window.astype(np.int64), symbols, self._plan)
-        if self._canceller and not lost:
-            self._canceller.learn(found)
+        if self._canceller:
+            self._canceller.blank_tails(found)
+            if not lost:
+                self._canceller.learn(found)
         targets = detect(found, settings, self._config.max_targets) if self._detect else []
         return Found(found.energy, found.exponent, found.cells, peak(found, settings), [*targets])
 

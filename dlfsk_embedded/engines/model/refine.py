@@ -8,13 +8,11 @@ from dlfsk_embedded.engines.model.fixed import (
     Raw,
     clamp,
     divide,
-    fit,
     power,
     rounded,
     sat,
     shift_int,
     shifted,
-    size,
     times,
 )
 from dlfsk_embedded.engines.model.phasor import bin_q32, fine
@@ -34,12 +32,8 @@ class Target(NamedTuple):
         return self.amplitude_i_q8**2 + self.amplitude_q_q8**2
 
 
-def cell_shift(found: Map) -> int:
-    return fit(size(found.cells), 14)
-
-
 def cell_powers(found: Map) -> Raw:
-    return power(shifted(found.cells, cell_shift(found), 15))
+    return power(shifted(found.cells, found.cell_shift, 15))
 
 
 def frame_power_q16(found: Map) -> int:
@@ -65,7 +59,7 @@ def refine(found: Map, index: int, settings: CoreSettings) -> Target:
     centre = 2 * settings.first_tone + (settings.tones - 1) * settings.tone_spacing
     turn_per_cell = centre * (bin_q32(period) // 2)
     cells = found.cells[np.ix_(row + dopplers.offsets, column + delays.offsets)]
-    points = _turned(shifted(cells, cell_shift(found), 15), -delays.offsets * turn_per_cell, 0)
+    points = _turned(shifted(cells, found.cell_shift, 15), -delays.offsets * turn_per_cell, 0)
     delay_place = delays.best_place(points[dopplers.offsets == 0][0])
 
     f = row - settings.doppler_bins // 2
@@ -76,7 +70,7 @@ def refine(found: Map, index: int, settings: CoreSettings) -> Target:
     cells_q12, bins_q12 = delay_place * delays.stride, (f << 12) + doppler_place * dopplers.stride
     height = dopplers.height(points, doppler_place)
     value = _turned(height[None], np.array([cells_q12 * turn_per_cell >> 12]), 1)[0]
-    i, q = (amplitude_q8(part, cell_shift(found) + 2, found) for part in value.tolist())
+    i, q = (amplitude_q8(part, found.cell_shift + 2, found) for part in value.tolist())
     total = frame_power_q16(found)
     return Target(
         max(total - i * i - q * q, total >> 6),

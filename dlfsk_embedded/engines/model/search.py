@@ -7,7 +7,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dlfsk_embedded.arrays import Symbols
-from dlfsk_embedded.engines.model.fixed import Raw, conj, power, rounded, shifted, times, times_j
+from dlfsk_embedded.engines.model.fixed import (
+    Raw,
+    conj,
+    fit,
+    power,
+    rounded,
+    shifted,
+    size,
+    times,
+    times_j,
+)
 from dlfsk_embedded.engines.model.phasor import circle, cycles, level, mix, mix_bits, phasor
 from dlfsk_embedded.engines.model.plan import SearchPlan
 
@@ -16,6 +26,7 @@ from dlfsk_embedded.engines.model.plan import SearchPlan
 class Map:
     cells: Raw  # by (Doppler bin, delay)
     exponent: int
+    cell_shift: int
     energy: int
     subpulses: int
     samples: int
@@ -39,7 +50,8 @@ def search(window: Raw, symbols: Symbols, plan: SearchPlan) -> Map:
     blocks = (_triangles if plan.slices == 1 else _slices)(windows, k, shifts, plan)
     exponent = int(shifts[-1]) - mix_bits(period) + 15 - plan.block_bits - plan.weight_bits
     energy = int(energies[-len(symbols) :].sum())
-    return Map(_doppler(blocks, plan), exponent, energy, len(symbols), len(symbols) * period)
+    cells = _doppler(blocks, plan)
+    return Map(cells, exponent, fit(size(cells), 14), energy, len(symbols), len(symbols) * period)
 
 
 def _triangles(windows: Raw, k: Raw, shifts: Raw, plan: SearchPlan) -> _Blocks:

@@ -1,0 +1,125 @@
+"""dlfsk verify"""
+
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+import numpy as np
+
+from dlfsk_embedded import files
+from dlfsk_embedded.arrays import Samples
+from dlfsk_embedded.cli import options
+from dlfsk_embedded.cli.output import print_json, print_table
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.interface import Engine
+from dlfsk_embedded.errors import InputError, InputWarning
+from dlfsk_embedded.jobs.verify import Check, Scene, verify, verify_trace
+from dlfsk_embedded.jobs.verify.accuracy import TOLERANCES
+from dlfsk_embedded.jobs.verify.scenes import MAX_SAMPLES
+from dlfsk_embedded.jobs.verify.trace import read_trace
+
+
+@click.command("verify")
+@click.argument("recording", type=options.PATH, required=False)
+@click.option("--dump", type=options.PATH, metavar="FILE", help="A device's trace to check.")
+@click.option(
+    "--samples",
+    "limit",
+    type=click.IntRange(1, 2**24),
+    default=MAX_SAMPLES,
+    show_default=True,
+    metavar="COUNT",
+    help="How much of RECORDING to read.",
+)
+@options.iq_options
+@options.config_options
+@options.engine_options()
+@options.json_option
+def command(
+    recording: Path | None,
+    dump: Path | None,
+    limit: int,
+    iq: options.Iq,
+    settings: options.Settings,
+    engine: Engine,
+    as_json: bool,
+) -> None:
+    """Check every stage against the model and the float reference.
+
+    The input is RECORDING, or else built in: random, weak, full-scale and clean. At a difference,
+    the first is named and the exit status is 1.
+    """
+    if dump:
+        options.refuse("engine", "cc", "cflags", because="has no effect with --dump")
+    stated, runs = read_trace(dump) if dump else ({}, [])
+    samples = None
+    if recording:
+        if dump and not any("recorded" in run for run in runs):
+            raise InputError(f"{dump} holds its own samples, so {recording} has no use")
+        source, config = options.open_input(recording, {**stated, **settings}, iq)
+        samples = _first_samples(source, config, limit)
+    else:
+        options.refuse("limit", *options.IQ_PARAMETERS, because="needs a RECORDING")
+        config = options.make_config(settings, stated)
+
+    if dump:
+        checks = verify_trace(runs, config, samples)
+    elif samples is None:
+        checks = verify(config, engine)
+    else:
+        checks = verify(config, engine, [_scene(source, samples, config)])
+    _report(checks, str(dump or f"engine {engine.name}"), as_json)
+
+
+def _first_samples(source: files.Recording, config: Config, limit: int) -> Samples:
+    pieces, count = [np.empty((0, 2), np.int16)], 0
+    for piece in source.pieces(config):
+        pieces.append(piece)
+        if (count := count + len(piece)) > limit:
+            message = f"only the first {limit} samples are read: --samples changes that"
+            warnings.warn(message, InputWarning, stacklevel=1)
+            break
+    return np.concatenate(pieces)[:limit]
+
+
+def _scene(source: files.Recording, samples: Samples, config: Config) -> Scene:
+    """Any symbols will do to check arithmetic, so without its own a recording is demodulated."""
+    model, count = open_engine("model"), len(samples) // config.samples_per_subpulse
+    if not count:
+        raise InputError(f"{len(samples)} samples are less than one subpulse")
+    symbols = model.demodulate(samples, config)
+    if source.symbols is not None and source.symbols.max(initial=0) < config.tones:
+        symbols = source.symbols[:count]
+    return Scene("recorded", samples.tobytes()[:64], symbols, samples, samples)
+
+
+def _report(checks: list[Check], subject: str, as_json: bool) -> None:
+    first = next((check for check in checks if check.difference), None)
+    if as_json:
+        print_json(
+            {
+                "checks": [asdict(check) for check in checks],
+                "first_difference": first and asdict(first),
+            }
+        )
+    else:
+        rows = ((check.stage, check.against, check.values, _result(check)) for check in checks)
+        print_table(("stage", "against", "compared", "result"), rows)
+        if first:
+            click.echo(f"First difference: {first.stage}, {first.difference}.")
+        elif exact := sum(check.values for check in checks if check.against == "model"):
+            click.echo(f"All {exact} values from {subject} equal the model's.")
+        else:
+            click.echo("The model agrees with the float reference.")
+    if first:
+        click.get_current_context().exit(1)
+
+
+def _result(check: Check) -> str:
+    if check.difference:
+        return "DIFFERS"
+    if not check.error:
+        return "equal" if check.values else "no result on either side"
+    return f"within {check.error:.2f} {TOLERANCES[check.stage][1]}".replace(" %", "%")
