@@ -66,7 +66,8 @@ def built_in_scenes(config: Config, seed: int = 1) -> Iterator[Scene]:
 
     # Silence, then every extreme: clipped matches, the largest DC and random corners.
     corners = random.choice(np.array([-FULL_SCALE, FULL_SCALE - 1], np.int16), (20 * period, 2))
-    extremes = np.concatenate([0 * corners[: 2 * period], corners, 0 * corners - FULL_SCALE])
+    lowest = np.full_like(corners, -FULL_SCALE)
+    extremes = np.concatenate([0 * corners[: 2 * period], corners, lowest])
     longest = _one_tone_then(burst, config)
     echo = simulate_echo(longest, [target(0, 0, 1 + 1j)], level=30 * FULL_SCALE)
     echo = np.concatenate(
