@@ -98,12 +98,7 @@ def _scene(source: files.Recording, samples: Samples, config: Config) -> Scene:
 def _report(checks: list[Check], subject: str, as_json: bool) -> None:
     first = next((check for check in checks if check.difference), None)
     if as_json:
-        print_json(
-            {
-                "checks": [asdict(check) for check in checks],
-                "first_difference": first and asdict(first),
-            }
-        )
+        print_json({"checks": map(asdict, checks), "first_difference": first and asdict(first)})
     else:
         rows = ((check.stage, check.against, check.values, _result(check)) for check in checks)
         print_table(("stage", "against", "compared", "result"), rows)

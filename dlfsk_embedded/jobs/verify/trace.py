@@ -34,10 +34,15 @@ def read_trace(path: PathLike) -> tuple[dict[str, Any], list[Run]]:
                 settings |= parse_assignments([match[4].strip(" \t,;\"'")])
             elif (kind := match[1].lower()) in KINDS:
                 item, values = match[2].lower(), _values(match[3])
+                label = f"the {kind} run from line {number}"
                 if item == "begin":
-                    runs.append(_begin(kind, values, f"the {kind} run from line {number}"))
+                    runs.append(_begin(kind, values, label))
                     latest[kind] = runs[-1]
+                    if kind == "framer":  # a sender follows a framer, so they begin together
+                        latest.pop("sender", None)
                 else:
+                    if kind == "sender" and kind not in latest:
+                        runs.append(latest.setdefault(kind, Run(kind, label)))
                     _add(latest.get(kind), kind, item, values)
             elif _NUMBERS.fullmatch(match[3]) and not line[: match.start()].strip():
                 raise InputError(f"{quote(kind)} is no stage: a trace has {', '.join(KINDS)}")
