@@ -102,9 +102,15 @@ static inline int32_t correlation_shift(uint64_t energy, int32_t length, int32_t
     return max32((bit_length(energy * (uint32_t)(3 * length)) + 1) / 2 + mix_bits - 15, 0);
 }
 
+/* An array of uint32_t is always aligned well enough: to 4 bytes, or less on a smaller CPU. */
 static inline bool memory_holds(const void *memory, size_t bytes, int32_t needed)
 {
-    return memory && (uintptr_t)memory % 4 == 0 && bytes >= (uint32_t)needed;
+    struct padded {
+        char byte;
+        uint32_t word;
+    };
+    return memory && (uintptr_t)memory % offsetof(struct padded, word) == 0 &&
+           bytes >= (uint32_t)needed;
 }
 
 /* Hands out the next `count` words of a stage's memory. */
