@@ -62,7 +62,9 @@ def room_response(reflection: float) -> Reals:
     return response
 
 
-def record(sound: Reals, walk: Walk | None, reflection: float, latency_s: float, seed: int) -> Reals:
+def record(
+    sound: Reals, walk: Walk | None, reflection: float, latency_s: float, seed: int
+) -> Reals:
     """What the microphone hears, with noise 60 dB below the sound, after a latency."""
     sound = np.pad(sound, (round(latency_s * RATE), RATE // 4))
     taps = signal.resample_poly(room_response(reflection), 1, _FINE) * _FINE

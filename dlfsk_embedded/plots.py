@@ -42,6 +42,7 @@ def demo_figure(
     heard: Samples,
     packets: Sequence[Packet],
     sensed: Sequence[SensedFrame],
+    shown: SensedFrame,
     truth: Sequence[Target],
     leakage: Target | None,
 ) -> Figure:
@@ -54,7 +55,7 @@ def demo_figure(
     _draw_link(link, burst, heard, packets)
     _draw_map(first, sensed[0], burst.config, [leakage] if leakage else truth)
     _title(first, "Radar, frame 1" + (": only leakage shows" if leakage else ""))
-    index = max((i for i, frame in enumerate(sensed) if frame.closed_by != "end"), default=0)
+    index = sensed.index(shown)
     mesh = _draw_map(last, sensed[index], burst.config, truth)
     _title(last, f"Frame {index + 1}" + (": leakage cancelled" if leakage else ""))
     last.set_ylabel("")

@@ -39,7 +39,9 @@ def peaks(result, key):
 
 
 def test_help_lists_every_command_without_importing_numpy():
-    code = "import sys, dlfsk_embedded.cli as c; c.run(['--help']); sys.exit('numpy' in sys.modules)"
+    code = (
+        "import sys, dlfsk_embedded.cli as c; c.run(['--help']); sys.exit('numpy' in sys.modules)"
+    )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert shown.returncode == 0
     assert all(f"  {name} " in shown.stdout for name in COMMANDS)

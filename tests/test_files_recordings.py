@@ -22,6 +22,7 @@ CONFIG = Config()
 SYMBOLS = np.random.default_rng(1).integers(0, 32, 100)
 SIGNAL = waveform(SYMBOLS, np.arange(3200))
 IQ = q15(0.9 * SIGNAL)
+OVERSAMPLED = Config(samples_per_subpulse=128, sample_rate=4000)
 SONAR = Config(tones=8, samples_per_subpulse=16, sample_rate=4000, carrier=10000)
 
 
@@ -177,19 +178,19 @@ def test_shift_and_resample_have_no_delay(tmp_path, rate):
     iq = q15(pulse(seconds) * np.exp(2j * np.pi * 123.4 * seconds))
     save_sigmf(tmp_path / "x.sigmf-meta", iq.tobytes(), "ci16_le", {"core:sample_rate": rate})
     recording = open_recording("x.sigmf-meta", shift_hz=-123.4, resample_hz=4000, keep_dc=True)
-    samples = recording.read(Config(**recording.settings))
+    samples = recording.read(OVERSAMPLED.replace(**recording.settings))
     np.testing.assert_allclose(samples, q15(pulse(np.arange(1600) / 4000) / 2), atol=3)
 
 
 def test_resample_gives_the_rate_of_a_file_that_states_none():
     q15(pulse(np.arange(4000) / 10000)).tofile("x.cs16")
-    samples = read("x.cs16", Config(sample_rate=4000), resample_hz=10000)
+    samples = read("x.cs16", OVERSAMPLED, resample_hz=10000)
     np.testing.assert_allclose(samples, q15(pulse(np.arange(1600) / 4000) / 2), atol=3)
 
 
 def test_resampling_keeps_out_what_would_alias():
     q15(pulse(np.arange(4000) / 10000) * np.exp(0.7j * np.pi * np.arange(4000))).tofile("x.cs16")
-    assert np.abs(read("x.cs16", Config(sample_rate=4000), resample_hz=10000)).max() <= 2
+    assert np.abs(read("x.cs16", OVERSAMPLED, resample_hz=10000)).max() <= 2
 
 
 def test_sample_rates_that_disagree(tmp_path):

@@ -111,7 +111,9 @@ def test_off_centre_and_at_another_rate(dlfsk, samples):
         dlfsk, f"x.sigmf-data --format cs16 --shift -600e3 --resample 2.4e6 {ONE_MHZ} {config}"
     )
     save(echo(2.4, samples))
-    assert_target(dlfsk, f"x.sigmf-meta --shift -600e3 --resample 1e6 {config}")
+    arguments = f"x.sigmf-meta --shift -600e3 --resample 1e6 {config}"
+    assert_target(dlfsk, arguments + " --set max_targets=1" * (samples == 32))
+    assert ("outer tones" in dlfsk.stderr) == (samples == 32)
 
 
 @pytest.mark.parametrize("channels", [1, 2])

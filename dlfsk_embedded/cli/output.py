@@ -7,7 +7,7 @@ from itertools import islice
 
 import click
 
-from dlfsk_embedded.results import Frame, Target
+from dlfsk_embedded.results import Frame, Packet, SensedFrame, Target
 
 _PAGE = 1000  # rows
 
@@ -50,6 +50,21 @@ def frame_json(frame: Frame) -> dict[str, object]:
 def target_json(target: Target) -> dict[str, object]:
     keys = ("delay", "doppler", "snr_db", "range_m", "closing_speed_mps")
     return {key: value for key in keys if (value := getattr(target, key)) is not None}
+
+
+def sensed_json(frame: SensedFrame) -> dict[str, object]:
+    return frame_json(frame) | {
+        "lost_samples": frame.lost_samples,
+        "peak": target_json(frame.peak),
+        "targets": [target_json(target) for target in frame.targets],
+    }
+
+
+def packet_json(packet: Packet) -> dict[str, object]:
+    keys = ("crc_ok", "offset", "snr_db", "sequence", "last")
+    return {"start": packet.start, "bytes": len(packet.payload)} | {
+        key: getattr(packet, key) for key in keys
+    }
 
 
 def target_cells(target: Target) -> dict[str, str]:

@@ -12,7 +12,7 @@ import numpy as np
 from dlfsk_embedded import files
 from dlfsk_embedded.arrays import Symbols
 from dlfsk_embedded.cli import options
-from dlfsk_embedded.cli.output import print_json, print_table
+from dlfsk_embedded.cli.output import packet_json, print_json, print_table
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError, InputWarning
@@ -100,7 +100,7 @@ def _receive(
     with ExitStack() as stack:
         file = stack.enter_context(files.atomic_output(out)) if out else None
         if as_json:
-            print_json({"packets": map(_packet_json, packets()), "missing": lambda: joiner.missing})
+            print_json({"packets": map(packet_json, packets()), "missing": lambda: joiner.missing})
         else:
             headings = ("packet", "start", "bytes", "offset", "Es/N0 dB", "CRC")
             print_table(headings, map(_packet_row, packets()))
@@ -117,13 +117,6 @@ def _receive(
             stack.close()
         click.echo(f"dlfsk: {faults}", err=True)
         click.get_current_context().exit(1)  # as an exception, this discards an open output
-
-
-def _packet_json(packet: Packet) -> dict[str, object]:
-    keys = ("crc_ok", "offset", "snr_db", "sequence", "last")
-    return {"start": packet.start, "bytes": len(packet.payload)} | {
-        key: getattr(packet, key) for key in keys
-    }
 
 
 def _packet_row(packet: Packet) -> tuple[object, ...]:

@@ -15,7 +15,7 @@ from dlfsk_embedded.cli.output import print_json
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError
-from dlfsk_embedded.files.table import read_rows
+from dlfsk_embedded.files.table import read_table
 from dlfsk_embedded.jobs.align import find_direct_path
 from dlfsk_embedded.jobs.demodulate import demodulate_pieces
 from dlfsk_embedded.jobs.sense import Radar
@@ -157,12 +157,13 @@ def _is_file(lengths: str) -> bool:
 
 def _frame_lengths(text: str, subpulses: int) -> list[int]:
     """One length repeats. Subpulses that are left over make a last frame."""
-    rows = (cells for _, cells in read_rows(text)[-1]) if _is_file(text) else [text.split(",")]
     lengths = []
-    for cell in (cell.strip() for row in rows for cell in row):
-        if not (cell.isdecimal() and len(cell) < 10 and int(cell)):
-            raise InputError(f"--frames takes positive whole numbers of subpulses, not {cell!r}")
-        lengths.append(int(cell))
+    for line, cells in read_table(text).rows if _is_file(text) else [(0, text.split(","))]:
+        for cell in map(str.strip, cells):
+            if not (cell.isdecimal() and len(cell) < 10 and int(cell)):
+                place = f"{text}, line {line}: " if line else ""
+                raise InputError(f"{place}--frames takes positive whole numbers, not {cell!r}")
+            lengths.append(int(cell))
     if len(lengths) == 1:
         lengths *= subpulses // lengths[0]
     if (rest := subpulses - sum(lengths)) < 0:

@@ -8,7 +8,13 @@ from typing import IO
 import click
 import numpy as np
 
-from dlfsk_embedded.cli.output import frame_json, print_json, print_table, target_cells, target_json
+from dlfsk_embedded.cli.output import (
+    print_json,
+    print_table,
+    sensed_json,
+    target_cells,
+    target_json,
+)
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.jobs.train import combine_frames
@@ -66,7 +72,7 @@ def report(frames: Frames, config: Config, began: float, train: int | None, as_j
         frames = _combining(frames, config, train, trains)
     if as_json:
         combined = ({"start": start, "peak": target_json(peak)} for start, peak in trains)
-        result = {"start_sample": began, "frames": map(_frame_json, frames)}
+        result = {"start_sample": began, "frames": map(sensed_json, frames)}
         print_json(result | ({"trains": combined} if train else {}))
         return
 
@@ -110,11 +116,3 @@ def _combining(
             trains.append((group[0].start, combine_frames(group, config)))
             group.clear()
         yield frame
-
-
-def _frame_json(frame: SensedFrame) -> dict[str, object]:
-    return frame_json(frame) | {
-        "lost_samples": frame.lost_samples,
-        "peak": target_json(frame.peak),
-        "targets": [target_json(target) for target in frame.targets],
-    }

@@ -131,6 +131,11 @@ class Recording:
         resampler = Resampler(from_hz, to_hz) if from_hz and to_hz and from_hz != to_hz else None
         turn = self._cycles_per_sample(config, from_hz, is_audio)
         source.verify()
+        if resampler and not resampler.passes(config):
+            note(
+                "resampling weakens the outer tones, which can add false targets: send with more "
+                "waveform.samples_per_subpulse, as the radio preset does"
+            )
 
         is_filtered = bool(resampler or turn)
         channel, gain = self._channel_and_gain(is_audio, is_filtered)

@@ -17,6 +17,7 @@ MAX_RATIO = 1024
 _MAX_TERM = 1 << 15
 _REACH = 24  # Of the filter to each side, in samples at the lower rate.
 _KAISER_BETA = 8.0  # For a stop band 80 dB down.
+_FLAT_TO = 0.44  # Of the lower rate.
 _BLOCK_SAMPLES = 1 << 17
 
 
@@ -32,12 +33,16 @@ def _tone(cycles_per_sample: float, length: int) -> Signal:
     return np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
 
 
+def _tone_frequencies(config: Config) -> NDArray[np.float64]:
+    """In cycles per sample, from -0.5 to 0.5."""
+    cycles = config.first_tone + config.tone_spacing * np.arange(config.tones)
+    return (cycles / config.samples_per_subpulse + 0.5) % 1 - 0.5
+
+
 def check_audio_band(config: Config, audio_rate: float) -> None:
     """Refuses tones that one real channel cannot hold."""
     assert config.carrier is not None and config.sample_rate is not None
-    cycles = config.first_tone + config.tone_spacing * np.arange(config.tones)
-    offsets = (cycles / config.samples_per_subpulse + 0.5) % 1 - 0.5
-    hertz = config.carrier + offsets * config.sample_rate
+    hertz = config.carrier + _tone_frequencies(config) * config.sample_rate
     if hertz.min() <= 0 or hertz.max() >= audio_rate / 2:
         raise InputError(
             f"radio.carrier puts the tones at {hertz.min():.10g} to {hertz.max():.10g} Hz, but "
@@ -72,6 +77,11 @@ class Resampler:
         self._margin = -(-_REACH * longer // (self._up * self._down)) * self._down
         self._block = _BLOCK_SAMPLES // longer * self._down
         self._held: Signal = np.zeros(self._margin, np.complex128)
+
+    def passes(self, config: Config) -> bool:
+        """Whether every tone of the output lies where the filter is flat."""
+        flat = _FLAT_TO * min(self._down / self._up, 1)
+        return bool(np.abs(_tone_frequencies(config)).max() <= flat)
 
     def push(self, signal: Signal) -> Iterator[Signal]:
         self._held = np.concatenate([self._held, signal])

@@ -9,18 +9,19 @@ from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.jobs.receive import receive
 from dlfsk_embedded.jobs.sense import sense
 from dlfsk_embedded.jobs.transmit import transmit
+from dlfsk_embedded.jobs.verify import Check, verify_chain
 from dlfsk_embedded.presets import PRESETS
 from dlfsk_embedded.results import Burst, Packet, SensedFrame, Target
 
 SETTINGS = PRESETS["radio"] | {"sample_rate": 5e6, "carrier": 2.44e9, "payload_bytes": 256}
 CRYSTAL_PPM = 40
 LINK_SNR_DB = 17
+LEAKAGE_DB = 50  # above the strongest echo
 
 _SENTENCE = b"One waveform carries these bytes, and measures its own echoes. "
-_FRAMES = 7  # about; the canceller needs four
+_FRAMES = 6  # about; the canceller needs four
 # Where each target lies in the delay window, and in the Doppler span from -1 to 1; and its SNR.
-_SCENE = ((0.42, 0.53, 33), (0.63, -0.40, 30), (0.84, 0.16, 27))
-_LEAKAGE = Target(delay=1.5, snr_db=80)
+_SCENE = ((0.42, 0.53, 30), (0.63, -0.40, 28), (0.84, 0.16, 26))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +33,43 @@ class Demo:
     packets: list[Packet]
     truth: list[Target]
     leakage: Target | None
-    echo: Samples
     sensed: list[SensedFrame]
+    checks: list[Check]
 
     @property
-    def last_whole_frame(self) -> int:
-        return max(
-            (n for n, frame in enumerate(self.sensed) if frame.closed_by != "end"), default=0
-        )
+    def message_intact(self) -> bool:
+        return b"".join(p.payload for p in self.packets if p.crc_ok) == self.message
+
+    @property
+    def shown(self) -> SensedFrame:
+        """The last whole frame, for which the canceller has had longest to settle."""
+        return next((f for f in reversed(self.sensed) if f.closed_by != "end"), self.sensed[0])
+
+    @property
+    def found(self) -> list[Target | None]:
+        """For each true target, what that frame reports within half a main lobe of it."""
+        config = self.burst.config
+        lobe = 1 / (self.shown.subpulses * config.samples_per_subpulse)
+
+        def matches(target: Target, truth: Target) -> bool:
+            return (
+                abs(target.delay - truth.delay) < config.range_cell / 2
+                and abs(target.doppler - truth.doppler) < lobe / 2
+            )
+
+        targets = self.shown.targets
+        return [next((t for t in targets if matches(t, truth)), None) for truth in self.truth]
+
+    @property
+    def passed(self) -> bool:
+        agrees = not any(check.difference for check in self.checks)
+        return self.message_intact and all(self.found) and agrees
 
 
-def run_demo(config: Config, engine: str | Engine = "c") -> Demo:
+def run_demo(config: Config, *, engine: str | Engine = "c") -> Demo:
     """The scene is scaled to the search window, and has only what the configuration can handle."""
     subpulses = _FRAMES * (config.min_subpulses + config.max_subpulses) // 2
-    message = _SENTENCE * max(subpulses * config.bits_per_symbol // (10 * len(_SENTENCE)), 1)
+    message = _SENTENCE * max(subpulses * config.bits_per_symbol // (11 * len(_SENTENCE)), 1)
     burst = transmit(message, config, engine=engine)
 
     spacing = config.tone_spacing / config.samples_per_subpulse
@@ -62,17 +86,27 @@ def run_demo(config: Config, engine: str | Engine = "c") -> Demo:
         clock_ppm=CRYSTAL_PPM,
         receive_filter=has_room,
     )
+    packets = receive(heard, config, engine=engine)
 
+    truth, leakage = _scene(config, has_room)
+    echo = simulate_echo(burst, truth, seed=2, leakage=leakage, receive_filter=has_room)
+    sensed = sense(echo, burst.symbols, config, engine=engine, keep_maps=True)
+    checks = verify_chain(
+        config, engine=engine, payload=message, symbols=burst.symbols, heard=heard, echo=echo
+    )
+    return Demo(message, burst, offset, heard, packets, truth, leakage, sensed, checks)
+
+
+def _scene(config: Config, has_room: bool) -> tuple[list[Target], Target | None]:
     fastest = float(config.doppler_step) * (config.doppler_bins // 2)
+    count = min(max(int(config.delays / config.range_cell / 8), 1), config.max_targets)
     truth = []
-    for place, speed, snr_db in _SCENE[: max(int(config.delays * config.tones * spacing / 8), 1)]:
+    for place, speed, snr_db in _SCENE[:count]:
         delay, doppler = config.first_delay + place * (config.delays - 1), speed * fastest
         units = config.range_m(delay), config.closing_speed_mps(doppler)
         truth.append(Target(delay, doppler, snr_db, 1, *units))
     taps = range(config.first_delay, config.first_delay + config.leakage_taps)
     cancels_fast = config.min_subpulses >= 10 * len(taps)
-    leakage = _LEAKAGE if has_room and cancels_fast and -4 in taps and 7 in taps else None
-    echo = simulate_echo(burst, truth, seed=2, leakage=leakage, receive_filter=has_room)
-    sensed = sense(echo, burst.symbols, config, engine=engine, keep_maps=True)
-    packets = receive(heard, config, engine=engine)
-    return Demo(message, burst, offset, heard, packets, truth, leakage, echo, sensed)
+    if has_room and cancels_fast and -4 in taps and 7 in taps:
+        return truth, Target(delay=1.5, snr_db=_SCENE[0][2] + LEAKAGE_DB)
+    return truth, None
