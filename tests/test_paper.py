@@ -14,6 +14,7 @@ from dlfsk_embedded.cli import run
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.paper import echoes, findings, framing, tasks
+from dlfsk_embedded.paper.report import write_files
 from dlfsk_embedded.paper.study import BOUNDED, DYNAMIC, LIVE, Study
 
 SMALL = Study(Config(tones=8, delays=16), seed=1, effort=0.06)
@@ -66,7 +67,7 @@ def test_a_cluster_gives_the_same_numbers(in_one_process, tmp_path):
 
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=3, processes=False, **local) as cluster:
         results = tasks.run(SMALL, EXPERIMENTS, tmp_path, scheduler=cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count == 4
     np.testing.assert_equal(results, in_one_process)
@@ -142,14 +143,34 @@ def test_intervals_cover_the_truth_19_times_in_20():
 
 def test_verdicts():
     estimate = findings.Estimate(10, 9, 11)
-    verdicts = [estimate.within(*claim) for claim in ((8, 12), (10, 12), (11.5, 12), (0, 8))]
+    ranges = ((8, 12), (10, 12), (11.5, 12), (0, 8))
+    verdicts = [findings.judge("", "", each, estimate, "g").verdict for each in ranges]
     assert verdicts == ["agrees", "too few trials", "differs", "differs"]
+
+
+def test_only_an_earlier_report_is_replaced(capsys, tmp_path):
+    files = {"report.md": b"# The paper, reproduced\n", "mse.csv": b"first"}
+    for name in files:
+        (tmp_path / name).write_text("my notes")
+    assert run(["reproduce", "--out", str(tmp_path)]) == 2
+    assert "report.md is not from an earlier report" in capsys.readouterr().err
+    (tmp_path / "report.md").unlink()
+    with pytest.raises(InputError, match=r"mse\.csv"):
+        write_files(tmp_path, files)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["my notes"]
+
+    (tmp_path / "mse.csv").unlink()
+    write_files(tmp_path, files)
+    write_files(tmp_path, files | {"mse.csv": b"second"})
+    assert (tmp_path / "mse.csv").read_text() == "second"
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["--set", "flatness=1e-7"], "frame.flatness"),
+        (["--set", "flatness=0"], "frame.flatness"),
+        (["--set", "min_subpulses=400"], "frame.min_subpulses"),
         (["--set", "tones=2"], "waveform.tones"),
         (["--jobs", "2", "--scheduler", "unused"], "--jobs"),
     ],

@@ -251,7 +251,11 @@ def test_requirements_give_the_tightest_bounds():
     ("call", "cause"),
     [
         (lambda: theory.length_cdf(2, 1e-2, 10), "waveform.tones"),
-        (lambda: theory.brownian_lengths(8, 0, 10), "frame.flatness"),
+        (lambda: theory.brownian_lengths(8, 0, 10), "threshold"),
+        (lambda: theory.length_cdf(8, -1, 10), "threshold"),
+        (lambda: theory.chi_squared_moments(8, [3, 0]), "subpulses"),
+        (lambda: theory.sidelobe_moments(1, 10), "waveform.tones"),
+        (lambda: theory.delay_bound(SMALL, math.nan), "snr_db"),
         (lambda: theory.peak_sidelobe([], 8), "at least one symbol"),
         (lambda: theory.rms_bandwidth(SMALL, [4]), "waveform.tones"),
         (lambda: theory.threshold_for_limit_rate(SMALL, 1), "limit rate"),

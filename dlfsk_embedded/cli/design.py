@@ -60,10 +60,10 @@ def command(
         refuse("crystal_ppm", because="needs radio.sample_rate and radio.carrier")
     changed = requirements != Requirements()
     if changed:
-        config = meet(requirements, config, snr_db)
+        config = meet(requirements, config, snr_db=snr_db)
     elif out is not None:
         open_engine("c").search(config)  # never write what the core refuses
-    design = describe(config, snr_db)
+    design = describe(config, snr_db=snr_db)
     warn_if_poor(config)
     warn_if_model_fails(config, requirements.speed_mps, crystal_ppm)
     if out is not None:

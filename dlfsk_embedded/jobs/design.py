@@ -53,10 +53,8 @@ class Design:
     ram_bytes: dict[str, int]
 
 
-def describe(config: Config, snr_db: float = 20.0) -> Design:
+def describe(config: Config, *, snr_db: float = 20.0) -> Design:
     """What a configuration gives. Lengths are simulated on the C framer, from a fixed seed."""
-    if not -100 <= snr_db <= 200:
-        raise InputError(f"snr_db must be from -100 to 200, not {snr_db:g}")
     stream = random_stream(config, np.random.default_rng(0))
     blocks = min(config.min_subpulses + 16, 150)  # short frames need fewer symbols
     lengths = np.concatenate([frames["subpulses"] for _, frames in islice(stream, blocks)])
@@ -76,8 +74,8 @@ def describe(config: Config, snr_db: float = 20.0) -> Design:
         data_rate_bps=rate and bits * rate / size,
         latency_samples=latency,
         latency_s=rate and latency / rate,
-        delay_resolution=range_cell(config),
-        range_resolution_m=config.range_m(range_cell(config)),
+        delay_resolution=config.range_cell,
+        range_resolution_m=config.range_m(config.range_cell),
         delay_span=(first, last),
         range_span_m=(config.range_m(first), config.range_m(last)),
         doppler_resolution=1 / (mean * size),
@@ -109,11 +107,6 @@ def random_stream(config: Config, random: np.random.Generator) -> Iterator[tuple
     while True:
         symbols = random.integers(config.tones, size=2**18, dtype=np.uint8)
         yield symbols, framer.push(symbols)
-
-
-def range_cell(config: Config) -> float:
-    """The delay resolution, in samples."""
-    return config.samples_per_subpulse / (config.tones * config.tone_spacing)
 
 
 def max_doppler(config: Config) -> float:
@@ -150,7 +143,7 @@ def warn_if_model_fails(
     speed = config.closing_speed_mps(max_doppler(config)) if speed_mps is None else speed_mps
     if speed is not None:
         longest = config.max_subpulses * config.samples_per_subpulse
-        cells = 2 * speed / config.propagation_speed * longest / range_cell(config)
+        cells = 2 * speed / config.propagation_speed * longest / config.range_cell
         if cells > 1:
             _warn(
                 f"a target at {speed:.3g} m/s crosses {cells:.1f} range cells within a frame, "

@@ -8,7 +8,6 @@ from dlfsk_embedded import theory
 from dlfsk_embedded.config import FULL_NAMES, Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.errors import InputError, InputWarning
-from dlfsk_embedded.jobs.design import range_cell
 
 _MAX_SUBPULSES, _MAX_DELAYS, _MAX_BINS = 4096, 1024, 255  # of the search
 _MARGIN_CELLS = 4  # accuracy holds this far inside the delay window
@@ -43,13 +42,11 @@ class Requirements:
             raise InputError(f"--limit-rate must be from 1e-9 to below 1, not {self.limit_rate:g}")
 
 
-def meet(requirements: Requirements, config: Config, snr_db: float = 20.0) -> Config:
+def meet(requirements: Requirements, config: Config, *, snr_db: float = 20.0) -> Config:
     """`config` changed to meet the requirements. An InputError names those that conflict.
 
     The waveform and the radio stay as they are. `snr_db` is the radar SNR for the accuracy.
     """
-    if not -100 <= snr_db <= 200:
-        raise InputError(f"snr_db must be from -100 to 200, not {snr_db:g}")
     met = config.replace(**_delay_window(requirements, config))
     met = _with_bounds(requirements, met, snr_db)
     if requirements.speed_mps is not None:
@@ -70,7 +67,7 @@ def meet(requirements: Requirements, config: Config, snr_db: float = 20.0) -> Co
 
 
 def _delay_window(requirements: Requirements, config: Config) -> dict[str, int]:
-    margin = math.ceil(_MARGIN_CELLS * range_cell(config))
+    margin = math.ceil(_MARGIN_CELLS * config.range_cell)
     first = min(config.first_delay, -margin)
     if requirements.range_m is None:
         if "first_delay" in config.settings():

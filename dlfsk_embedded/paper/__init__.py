@@ -2,17 +2,15 @@
 
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 from dlfsk_embedded import theory
 from dlfsk_embedded.config import FULL_NAMES, Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.errors import InputError, InputWarning
-from dlfsk_embedded.files import atomic_output, check_output
 from dlfsk_embedded.paper import errors, lengths, sidelobes, stability, tasks
 from dlfsk_embedded.paper.findings import OTHER_SETTING, Claim
-from dlfsk_embedded.paper.report import REPORT, report_files
+from dlfsk_embedded.paper.report import check_folder, report_files, write_files
 from dlfsk_embedded.paper.study import LONGEST_SEARCHED, Study
 
 __all__ = ["Claim", "reproduce"]
@@ -20,7 +18,7 @@ __all__ = ["Claim", "reproduce"]
 _PARTS = (lengths, sidelobes, errors, stability)
 _QUICK_EFFORT = 0.15
 _STUDIED = (
-    *("tones", "tone_spacing", "samples_per_subpulse", "first_tone", "amplitude"),
+    *("tones", "tone_spacing", "samples_per_subpulse", "first_tone"),
     *("flatness", "min_subpulses", "max_subpulses"),
     *("delays", "doppler_bins", "doppler_step"),
 )
@@ -47,7 +45,7 @@ def reproduce(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but the report needs a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    check_output(folder / REPORT)
+    check_folder(folder)
     saved = folder / ".dlfsk-unfinished"
     experiments = [each for part in _PARTS for each in part.experiments(study)]
     results = tasks.run(study, experiments, saved, jobs, scheduler)
@@ -55,12 +53,10 @@ def reproduce(
     sections = [part.section(study, results) for part in _PARTS]
     claims = [claim for section in sections for claim in section.claims]
     if not study.is_the_papers:
-        claims = [replace(claim, printed="none", verdict=OTHER_SETTING) for claim in claims]
+        claims = [Claim(each.subject, "", "", each.measured, OTHER_SETTING) for each in claims]
     words = ["dlfsk reproduce --out DIR", *["--full"] * full, f"--seed {seed}"]
     words += [f"--set {FULL_NAMES[key]}={value}" for key, value in study.config.settings().items()]
-    for name, content in report_files(study, " ".join(words), sections, claims).items():
-        with atomic_output(folder / name) as file:
-            file.write(content)
+    write_files(folder, report_files(study, " ".join(words), sections, claims))
     tasks.forget(saved)
     return claims
 
@@ -71,11 +67,14 @@ def _studied(config: Config) -> Config:
     if unused := [FULL_NAMES[key] for key in given if key not in _STUDIED]:
         warnings.warn(f"the study does not use {', '.join(unused)}", InputWarning, stacklevel=3)
     config = Config(**{key: value for key, value in given.items() if key in _STUDIED})
-    if theory.length_cdf(config.tones, float(config.flatness), LONGEST_SEARCHED) < 0.99:
+    threshold = float(config.flatness)
+    if not threshold or theory.length_cdf(config.tones, threshold, LONGEST_SEARCHED) < 0.99:
         raise InputError(
             f"frames without bounds would outgrow the search's {LONGEST_SEARCHED} subpulses: "
             "raise frame.flatness"
         )
+    if config.max_subpulses < config.min_subpulses + 2:
+        raise InputError("the study needs a length between frame.min_subpulses and max_subpulses")
     if config.min_subpulses < 2:
         raise InputError("frame.min_subpulses is the shortest fixed frame: it must be 2 or more")
     if config.delays < 4:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Chart:
                 axes.set_xscale("log" if panel.log_x else "linear")
                 axes.set_yscale("log" if panel.log_y else "linear")
                 if not panel.log_x:
-                    axes.ticklabel_format(axis="x", scilimits=(-1, 4))
+                    axes.ticklabel_format(axis="x", scilimits=(-3, 4))
                 axes.grid(alpha=0.3)
                 axes.legend(fontsize=8)
         drawn, small = io.BytesIO(), io.BytesIO()

@@ -18,7 +18,7 @@ from dlfsk_embedded.paper.framing import mse_bounds
 from dlfsk_embedded.paper.study import BOUNDED, LONGEST_SEARCHED, Scheme, Study
 from dlfsk_embedded.paper.tasks import Arrays, Experiment
 from dlfsk_embedded.results import Burst, Frame, Target
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats
 
 SWEEP_DB = np.linspace(-10, 50, 25)
 CDF_SNR_DB = 20
@@ -40,8 +40,8 @@ _PICKS: dict[str, Callable[[Symbols], float]] = {
 
 def sweep(study: Study, scheme: Scheme, pick: str = "mean") -> Experiment:
     """Errors at fixed amplitude. `fitted` is by (frame, SNR, trial, delay/Doppler/outlier)."""
-    count = study.count(300 if pick == "mean" else 100)
-    return Experiment(_sweep, (scheme, pick, study.config.delays, FITTED), count, piece=10)
+    arguments = (scheme, pick, study.config.delays, FITTED)
+    return Experiment(_sweep, arguments, study.count(300), piece=10)
 
 
 def narrow_sweep(study: Study, delays: int) -> Experiment:

@@ -1,12 +1,13 @@
 """The paper's mean squared errors against SNR, and fixed point beside float."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dlfsk_embedded.jobs.design import max_doppler, range_cell
+from dlfsk_embedded.jobs.design import max_doppler
 from dlfsk_embedded.paper import echoes, framing
 from dlfsk_embedded.paper.charts import Chart, Panel, Series
 from dlfsk_embedded.paper.echoes import AXES, CDF_SNR_DB, FITTED, FLOAT, STREAMING, SWEEP_DB
@@ -18,17 +19,21 @@ from dlfsk_embedded.paper.findings import (
     Section,
     Table,
     bootstrap,
+    judge,
+    mean,
+    near,
     ratio_of,
 )
 from dlfsk_embedded.paper.study import BOUNDED, DYNAMIC, Scheme, Study, label
 from dlfsk_embedded.paper.tasks import Experiment, Results
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats
 
 UNITS = ("MSE, T²", "MSE, 1/T²")
 
 _SHOWN = (SWEEP_DB >= 0) & (SWEEP_DB <= 40)
 _EXTREMES = (("widest", "narrowest"), ("longest", "shortest"))  # the best and worst, by axis
-_HEADINGS = ("Outliers", "MSE under fading", "Without outliers", "At fixed amplitude")
+_ESTIMATOR_NAMES = {FLOAT: "float", FITTED: "fixed point", STREAMING: "fixed point, streaming"}
+FADING_HEADINGS = ("Outliers", "MSE under fading", "Without outliers", "At fixed amplitude")
 
 
 def experiments(study: Study) -> list[Experiment]:
@@ -60,49 +65,12 @@ class _Curve:
         )
 
     def cells(self, snr_db: float) -> list[str]:
-        """What `_HEADINGS` names."""
         weights = echoes.rayleigh_weights(snr_db)
-        outliers = (self.outliers @ weights).mean()
-        return [
-            f"{outliers:.3%}",
-            f"{bootstrap(np.mean, self.at(snr_db, True)):.2e}",
-            f"{(self.inlier_squares @ weights).mean() / (1 - outliers):.2e}",
-            f"{self.at(snr_db, False).mean():.2e}",
-        ]
+        faded = [each @ weights for each in (self.outliers, self.squares, self.inlier_squares)]
+        return fading_cells(faded, self.at(snr_db, False))
 
 
 def section(study: Study, results: Results) -> Section:
-    def faded(axis: int, scheme: Scheme) -> Floats:
-        return _Curve(results[echoes.sweep(study, scheme)][FITTED], axis).at(CDF_SNR_DB, True)
-
-    def bounds(axis: int, scheme: Scheme) -> Floats:
-        return results[framing.shapes(study, scheme)][AXES[axis]]
-
-    middle, claims = study.middle, []
-    for axis, name in enumerate(AXES):
-        mse = bootstrap(np.mean, faded(axis, DYNAMIC))
-        subject = f"Dynamic frames' {name} MSE under fading at {CDF_SNR_DB} dB"
-        claims.append(Claim(subject, "a plot, with no window", f"{mse:.2e}", NOT_DETERMINABLE))
-        alike = ratio_of(np.mean, faded(axis, DYNAMIC), faded(axis, middle))
-        subject = f"That {name} MSE over fixed {middle}'s"
-        claims.append(
-            Claim(subject, "similar (read as within 25%)", f"{alike:.2f}", alike.near(1, 0.25))
-        )
-
-        wider, narrower = (DYNAMIC, BOUNDED) if axis else (middle, DYNAMIC)
-        gap = ratio_of(_best_to_worst, bounds(axis, wider), bounds(axis, narrower))
-        subject = f"Best to worst {name} bound, {label(wider)} over {narrower}"
-        claims.append(
-            Claim(subject, "much wider (read as by 25%)", f"{gap:.2f}", gap.within(low=1.25))
-        )
-
-        change = ratio_of(np.mean, bounds(axis, BOUNDED), bounds(axis, DYNAMIC))
-        printed = "slightly lower (read as by under 25%)" if axis else "the same"
-        verdict = change.within(0.75, 1) if axis else change.near(1)
-        claims.append(
-            Claim(f"Mean {name} bound, bounded over dynamic", printed, f"{change:.3f}", verdict)
-        )
-
     direct = results[echoes.per_frame(study, BOUNDED)]["fading"][..., 0] ** 2
     note = Note(
         "**Why the level is not determinable.** In a deep fade the peak falls anywhere in the "
@@ -111,18 +79,71 @@ def section(study: Study, results: Results) -> Section:
         "amplitude the errors follow each frame's Cramer-Rao bound, so claims about the best and "
         "the worst frame are judged by that, from its 0.1% to its 99.9% point. As a check on the "
         "weighting, drawing each fade at random gives bounded frames a delay MSE of "
-        f"{bootstrap(np.mean, direct.mean(axis=1)):.2e} at {CDF_SNR_DB} dB."
+        f"{mean(direct.mean(axis=1)):.2e} at {CDF_SNR_DB} dB."
     )
     body: list[Part] = [_mse_chart(study, results), _fading_table(study, results), note]
-    return Section(
-        "Delay and Doppler error against SNR", claims, [*body, *_engines(study, results)]
-    )
+    claims = [claim for axis in (0, 1) for claim in _claims(study, results, axis)]
+    return Section("Error against SNR", claims, [*body, *_engines(study, results)])
+
+
+def fading_cells(faded: list[Floats], steady: Floats) -> list[str]:
+    """What `FADING_HEADINGS` names, from each frame's means over its trials."""
+    outliers, squares, inlier_squares = faded
+    return [
+        f"{100 * outliers.mean():.2g}%",
+        f"{mean(squares):.2e}",
+        f"{inlier_squares.mean() / (1 - outliers.mean()):.2e}",
+        f"{mean(steady):.2e}",
+    ]
 
 
 def window(study: Study, delays: int | None = None) -> str:
     config = study.config
     span = max_doppler(config) * config.samples_per_subpulse
     return f"{delays or config.delays} delays, ±{span:.3g}/T"
+
+
+def _claims(study: Study, results: Results, axis: int) -> list[Claim]:
+    def curve(scheme: Scheme) -> _Curve:
+        return _Curve(results[echoes.sweep(study, scheme)][FITTED], axis)
+
+    def bounds(scheme: Scheme) -> Floats:
+        return results[framing.shapes(study, scheme)][AXES[axis]]
+
+    name, fixed = AXES[axis], study.middle
+    outliers, faded, inliers, steady = curve(DYNAMIC).cells(CDF_SNR_DB)
+    wider, narrower = (DYNAMIC, BOUNDED) if axis else (fixed, DYNAMIC)
+    return [
+        Claim(
+            f"Dynamic frames' {name} MSE under fading at {CDF_SNR_DB} dB",
+            "a plot, with no window",
+            "",
+            f"{faded} with {window(study)}; {inliers} without the {outliers} of outliers; "
+            f"{steady} at fixed amplitude",
+            NOT_DETERMINABLE,
+        ),
+        judge(
+            f"That {name} MSE over fixed {fixed}'s",
+            "similar",
+            near(1, 0.25),
+            ratio_of(np.mean, *(curve(each).at(CDF_SNR_DB, True) for each in (DYNAMIC, fixed))),
+            ".2f",
+        ),
+        judge(
+            f"Best to worst {name} bound, {label(wider)} over {narrower}",
+            "much wider",
+            (1.25, math.inf),
+            ratio_of(_best_to_worst, bounds(wider), bounds(narrower)),
+            ".2f",
+        ),
+        judge(
+            f"Mean {name} bound, bounded over dynamic",
+            "slightly lower" if axis else "the same",
+            (0.75, 1) if axis else near(1),
+            ratio_of(np.mean, bounds(BOUNDED), bounds(DYNAMIC)),
+            ".3f",
+        ),
+    ]
 
 
 def _cases(study: Study, axis: int) -> list[tuple[Scheme, str]]:
@@ -137,7 +158,7 @@ def _cases(study: Study, axis: int) -> list[tuple[Scheme, str]]:
 
 
 def _narrow_windows(study: Study) -> list[int]:
-    widths = (round(cells * range_cell(study.config)) for cells in (12, 4))
+    widths = (round(cells * study.config.range_cell) for cells in (12, 4))
     return [width for width in widths if width < study.config.delays]
 
 
@@ -179,32 +200,38 @@ def _mse_chart(study: Study, results: Results) -> Chart:
 
 
 def _fading_table(study: Study, results: Results) -> Table:
+    delays = study.config.delays
     cases = [
-        (axis, scheme, pick, study.config.delays, echoes.sweep(study, scheme, pick))
+        (
+            axis,
+            f"{label(scheme)}, {pick}",
+            delays,
+            results[echoes.sweep(study, scheme, pick)][FITTED],
+        )
         for axis in (0, 1)
         for scheme, pick in _cases(study, axis)
     ]
     cases += [
-        (0, BOUNDED, "mean", delays, echoes.narrow_sweep(study, delays))
+        (0, "bounded, mean", delays, results[echoes.narrow_sweep(study, delays)][FITTED])
         for delays in _narrow_windows(study)
+    ]
+    cases += [
+        (axis, f"bounded, {name}", delays, results[echoes.paired_sweep(study)][estimator])
+        for axis in (0, 1)
+        for estimator, name in _ESTIMATOR_NAMES.items()
     ]
 
     def rows(snrs_db: list[float]) -> list[list[str]]:
-        return [["Axis", "Frames", "Window", "SNR, dB", *_HEADINGS]] + [
-            [
-                AXES[axis],
-                f"{label(scheme)}, {pick}",
-                window(study, delays),
-                f"{snr_db:g}",
-                *_Curve(results[experiment][FITTED], axis).cells(snr_db),
-            ]
-            for axis, scheme, pick, delays, experiment in cases
-            for snr_db in snrs_db
+        return [["Axis", "Frames", "Window", "SNR, dB", *FADING_HEADINGS]] + [
+            [AXES[axis], name, window(study, delays), f"{snr:g}", *_Curve(errors, axis).cells(snr)]
+            for axis, name, delays, errors in cases
+            for snr in snrs_db
         ]
 
     caption = (
         "What lies behind each MSE under fading. An outlier is a peak beyond the main lobe's "
-        "first null in delay or in Doppler. The last rows narrow the window."
+        "first null in delay or in Doppler. Some rows narrow the window, and the last six belong "
+        "to the next figure."
     )
     return Table("mse-outliers", caption, rows([CDF_SNR_DB]), rows(SWEEP_DB[_SHOWN].tolist()))
 
@@ -212,13 +239,12 @@ def _fading_table(study: Study, results: Results) -> Table:
 def _engines(study: Study, results: Results) -> tuple[Chart, Table]:
     paired = results[echoes.paired_sweep(study)]
     styles = {FLOAT: "C0", FITTED: "C1o", STREAMING: "C2x"}
-    names = {FLOAT: "float", FITTED: "fixed point", STREAMING: "fixed point, streaming"}
 
     def panel(axis: int) -> Panel:
         series = [
-            _Curve(paired[each], axis).series(names[each] + ", fading" * fading, fading, style)
+            _Curve(paired[each], axis).series(name + ", fading" * fading, fading, styles[each])
             for fading in (False, True)
-            for each, style in styles.items()
+            for each, name in _ESTIMATOR_NAMES.items()
         ]
         shown = [replace(each, in_legend="fading" not in each.label) for each in series]
         shown.append(_bound(paired["bounds"][:, axis]))

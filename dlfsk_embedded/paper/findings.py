@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from dlfsk_embedded.paper.charts import Chart
 
-AGREES, DIFFERS, NOT_DETERMINABLE = "agrees", "differs", "not determinable"
-UNRESOLVED = "too few trials"
+Range = tuple[float, float]
+
+NOT_DETERMINABLE = "not determinable"
 OTHER_SETTING = "not the paper's setting"
 
 Z_95 = 1.96
@@ -27,25 +28,40 @@ class Estimate:
     def around(cls, value: float, standard_error: float) -> "Estimate":
         return cls(value, value - Z_95 * standard_error, value + Z_95 * standard_error)
 
+    @classmethod
+    def exact(cls, value: float) -> "Estimate":
+        return cls(value, value, value)
+
     def __format__(self, style: str) -> str:
-        return f"{self.value:{style}} ({self.low:{style}} to {self.high:{style}})"
-
-    def within(self, low: float = -math.inf, high: float = math.inf) -> str:
-        """The verdict on a claim that the true value lies in this range."""
-        if low <= self.low and self.high <= high:
-            return AGREES
-        return DIFFERS if self.high < low or high < self.low else UNRESOLVED
-
-    def near(self, printed: float, share: float = 0.05) -> str:
-        return self.within(printed - share * abs(printed), printed + share * abs(printed))
+        interval = f" ({self.low:{style}} to {self.high:{style}})" * (self.low != self.high)
+        return format(self.value, style) + interval
 
 
 @dataclass(frozen=True)
 class Claim:
+    """What the paper says, the range of values that would bear it out, and what was found."""
+
     subject: str
     printed: str
+    read_as: str
     measured: str
     verdict: str
+
+
+def judge(subject: str, printed: str, read_as: Range, measured: Estimate, style: str) -> Claim:
+    low, high = read_as
+    if low <= measured.low and measured.high <= high:
+        verdict = "agrees"
+    else:
+        verdict = "differs" if measured.high < low or high < measured.low else "too few trials"
+    reading = f"{low:.4g} or more" if high == math.inf else f"{low:.4g} to {high:.4g}"
+    if low == high:
+        reading = f"{low:g}"
+    return Claim(subject, printed, reading, format(measured, style), verdict)
+
+
+def near(value: float, share: float = 0.05) -> Range:
+    return value - share * abs(value), value + share * abs(value)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,11 @@ from dlfsk_embedded.paper.tasks import Arrays, Experiment
 
 
 def growth(study: Study) -> Experiment:
-    """Means and mean squares of flatness and `A(1, 0)` at each length; a row for each piece."""
-    return Experiment(_growth, (), study.count(20, least=1) * 1000, piece=1000)
+    """Means and mean squares of flatness and `A(1, 0)` at each length; a row for each piece.
+
+    `chi_squared` has a row for each frame: its values at the two shorter fixed lengths.
+    """
+    return Experiment(_growth, (), study.count(100, least=1) * 1000, piece=1000)
 
 
 def lengths(study: Study, threshold: Fraction) -> Experiment:
@@ -24,8 +27,8 @@ def lengths(study: Study, threshold: Fraction) -> Experiment:
 
 
 def shapes(study: Study, scheme: Scheme) -> Experiment:
-    """Each frame's length, flatness, sidelobes, and its `mse_bounds` as `delay` and `Doppler`."""
-    return Experiment(_shapes, (scheme,), study.count(20_000, least=20), piece=2000)
+    """Each frame's length, flatness, sidelobes and bandwidth, and its `mse_bounds` by axis."""
+    return Experiment(_shapes, (scheme,), study.count(40_000, least=20), piece=2000)
 
 
 def mse_bounds(config: Config, frame: Symbols) -> tuple[float, float]:
@@ -48,7 +51,9 @@ def _growth(study: Study, random: np.random.Generator, count: int) -> Arrays:
         squares += 2 * counts[frame, column] + 1
         counts[frame, column] += 1
         flatness[index] = (squares / length[index] ** 2 - 1 / tones) / tones
+    pair = np.array(study.fixed_lengths[:2])
     return {
+        "chi_squared": flatness[pair - 1].T * pair * tones**2,
         "flatness": flatness.mean(axis=1)[None],
         "flatness_squared": (flatness**2).mean(axis=1)[None],
         "sidelobe": sidelobe.mean(axis=1)[None],
@@ -75,11 +80,12 @@ def _shapes(study: Study, random: np.random.Generator, count: int, scheme: Schem
             (
                 len(frame),
                 theory.flatness(frame, tones),
+                frame.var(),
                 *mse_bounds(study.config, frame),
                 grid[0, tones],
                 grid[1:2, tones - 1].sum(),  # 0 for a frame of one subpulse
                 grid[1:].max(initial=0),
             )
         )
-    names = ("subpulses", "flatness", "delay", "Doppler", "a01", "a10", "peak_sidelobe")
+    names = ("subpulses", "flatness", "tone_variance", "delay", "Doppler", "a01", "a10", "peak")
     return dict(zip(names, np.array(rows).T, strict=True))

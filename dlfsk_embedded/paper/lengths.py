@@ -1,6 +1,7 @@
 """The paper's results on flatness and the length of a frame."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -8,20 +9,21 @@ from dlfsk_embedded import theory
 from dlfsk_embedded.paper import framing
 from dlfsk_embedded.paper.charts import Chart, Panel, Series
 from dlfsk_embedded.paper.findings import (
-    AGREES,
-    DIFFERS,
     Claim,
     Estimate,
     Note,
     Part,
     Section,
     Table,
+    bootstrap,
+    judge,
     mean,
+    near,
     share,
 )
 from dlfsk_embedded.paper.study import Study
 from dlfsk_embedded.paper.tasks import Experiment, Results
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats
 
 
 def experiments(study: Study) -> list[Experiment]:
@@ -29,105 +31,33 @@ def experiments(study: Study) -> list[Experiment]:
 
 
 def section(study: Study, results: Results) -> Section:
-    tones, threshold = study.config.tones, float(study.config.flatness)
-    low, middle, high = study.fixed_lengths
-    drawn = results[framing.lengths(study, study.config.flatness)]
-    lengths = drawn["measured"]
-    laws = _Laws(study, results, 0)
-
-    growth = results[framing.growth(study)]
-    level, square = (
-        growth[name][:, middle - 1].mean() for name in ("flatness", "flatness_squared")
-    )
-    flatness = Estimate.around(level, math.sqrt((square - level**2) / framing.growth(study).count))
-    expected = (tones - 1) / (middle * tones**2)
-    majority = share((lengths >= 3 * low // 4) & (lengths <= 9 * high // 8))
-    short, outside = share(lengths < low), share((lengths < low) | (lengths > high))
-    brownian_gap, tangent_gap = laws.gap("Brownian", after=low), laws.gap("tangent", "Brownian")
-    whole = float(theory.tangent_cdf(tones, threshold, math.inf))
-    promised = 1 - float(theory.tangent_cdf(tones, threshold, high))
-    longer = share(lengths > high)
-    claims = [
-        Claim(
-            f"Mean flatness at L = {middle}", "1.009e-4", f"{flatness:.3e}", flatness.near(expected)
-        ),
-        Claim(
-            f"Frames of {3 * low // 4} to {9 * high // 8} subpulses",
-            "the majority",
-            f"{majority:.2%}",
-            majority.within(low=0.5),
-        ),
-        Claim(f"P(L < {low})", "around 0.1", f"{short:.4f}", short.within(0.05, 0.15)),
-        Claim(
-            f"P(L < {low} or L > {high})",
-            "low (read as under 0.2)",
-            f"{outside:.4f}",
-            outside.within(high=0.2),
-        ),
-        Claim("Mean length", "300", f"{mean(lengths):.1f}", mean(lengths).within(299.5, 300.5)),
-        Claim(
-            f"CDF error of the Brownian model above L = {low}",
-            "at most 0.05",
-            f"{brownian_gap:.3f}",
-            brownian_gap.within(high=0.05),
-        ),
-        Claim(
-            "CDF gap between the tangent approximation and the Brownian model",
-            "always close (read as 0.05)",
-            f"{tangent_gap:.3f}",
-            tangent_gap.within(high=0.05),
-        ),
-        Claim(
-            "Integral of the printed density",
-            "1, as a density",
-            f"{-whole:.3f}, by quadrature",
-            AGREES if abs(-whole - 1) < 0.05 else DIFFERS,
-        ),
-        Claim(
-            f"P(L > {high}), by the recipe for choosing the threshold",
-            f"{promised:.3f}, with the sign mended",
-            f"{longer:.4f}",
-            longer.near(promised, 0.2),
-        ),
-    ]
-    kept = lengths[(lengths >= low) & (lengths <= high)]
-    notes = [
-        "**The density.** The tangent formula is for a boundary above the motion. This one lies "
-        "below it, so the printed density is the negative of the right one. The printed `db/dx` "
-        "inverts two coefficients as well, but that slip does not reach the density. With the sign "
-        f"mended the integral is {whole:.3f}: the formula also counts some paths that have crossed "
-        "before. The CDF therefore passes 1, and the recipe built on it promises too few long "
-        f"frames. Integrated from {high} upward the same density gives {whole - 1 + promised:.4f}, "
-        f"against the measured {longer.value:.4f}.",
-        f"**The mean length.** No reading of the rule gives 300. The median is "
-        f"{np.median(lengths):.0f}, the mean of the frames within the bounds {kept.mean():.1f}, "
-        f"and the Brownian model's mean {drawn['brownian'].mean():.1f}. The mean flatness meets "
-        f"the threshold at {(tones - 1) / (threshold * tones**2):.1f}, which may be the source, "
-        "but a frame closes at its first dip below the threshold, and that comes sooner.",
-    ]
-    both = [laws, _Laws(study, results, 1)]
+    laws = [_Laws(study, results, threshold) for threshold in study.thresholds]
     cdfs = Chart(
         "length-cdf",
-        "The length of a frame without bounds. The closed form is not in the paper.",
-        [[each.panel() for each in both]],
+        "The length of a frame without bounds. The tangent approximation has its sign mended. "
+        "The closed form is not in the paper.",
+        [[each.panel() for each in laws]],
     )
-    body: list[Part] = [_flatness_chart(study, results), cdfs, _law_table(both)]
-    return Section("Flatness and frame length", claims, [*body, *map(Note, notes)])
+    body: list[Part] = [_flatness_chart(study, results), cdfs, _law_table(laws)]
+    body += [_density_note(study, laws[0]), _mean_note(study, laws[0])]
+    claims = [*_flatness_claims(study, results), *_length_claims(study, laws[0])]
+    return Section("Flatness and frame length", claims, body)
 
 
 class _Laws:
     """The CDF of the length by each law, at one of the two thresholds."""
 
-    def __init__(self, study: Study, results: Results, index: int) -> None:
-        tones, self.threshold = study.config.tones, float(study.thresholds[index])
-        drawn = results[framing.lengths(study, study.thresholds[index])]
-        self.lengths = drawn["measured"]
+    def __init__(self, study: Study, results: Results, threshold: Fraction) -> None:
+        tones, self.threshold = study.config.tones, float(threshold)
+        drawn = results[framing.lengths(study, threshold)]
+        self.lengths, self.modelled = drawn["measured"], drawn["brownian"]
         self.at = np.arange(1, self.lengths.max() + 1)
         self.cdfs: dict[str, Floats] = {
             name: np.searchsorted(np.sort(values), self.at, "right") / values.size
-            for name, values in (("measured", self.lengths), ("Brownian", drawn["brownian"]))
+            for name, values in (("measured", self.lengths), ("Brownian", self.modelled))
         }
         self.cdfs["tangent"] = theory.tangent_cdf(tones, self.threshold, self.at)
+        self.tangent_integral = float(theory.tangent_cdf(tones, self.threshold, math.inf))
         self.cdfs["closed form"] = theory.length_cdf(tones, self.threshold, self.at)
 
     def gap(self, law: str, truth: str = "measured", after: int = 0) -> Estimate:
@@ -146,7 +76,100 @@ class _Laws:
         return Panel(f"threshold {self.threshold:g}", "subpulses", "CDF", series)
 
 
-def _law_table(both: list[_Laws]) -> Table:
+def _flatness_claims(study: Study, results: Results) -> list[Claim]:
+    """The formulas are written as the paper has them, so that `theory` is no party to this."""
+    tones, (low, length, _) = study.config.tones, study.fixed_lengths
+    pairs = results[framing.growth(study)]["chi_squared"]
+    expected = {
+        f"Mean of χ² at L = {length}": ("M - 1", tones - 1, mean(pairs[:, 1])),
+        f"Variance of χ² at L = {length}": (
+            "2 (M - 1) (1 - 1/L)",
+            2 * (tones - 1) * (1 - 1 / length),
+            bootstrap(np.var, pairs[:, 1]),
+        ),
+        f"Correlation of χ² at L = {low} and {length}": (
+            "about their ratio",
+            low / length,
+            bootstrap(lambda x: np.corrcoef(x.T)[0, 1], pairs),
+        ),
+    }
+    return [
+        judge(subject, formula, near(value), measured, ".3f")
+        for subject, (formula, value, measured) in expected.items()
+    ]
+
+
+def _length_claims(study: Study, laws: _Laws) -> list[Claim]:
+    lengths, (low, _, high) = laws.lengths, study.fixed_lengths
+    first, last = 3 * low // 4, 9 * high // 8
+    between = share((lengths >= first) & (lengths <= last))
+    outside = share((lengths < low) | (lengths > high))
+    promised = 1 - float(theory.tangent_cdf(study.config.tones, laws.threshold, high))
+    return [
+        judge(f"P({first} ≤ L ≤ {last})", "the majority", (0.5, 1), between, ".4f"),
+        judge(f"P(L < {low})", "around 0.1", (0.05, 0.15), share(lengths < low), ".4f"),
+        judge(f"P(L < {low} or L > {high})", "low", (0, 0.2), outside, ".4f"),
+        judge("Mean length", "300", (299.5, 300.5), mean(lengths), ".1f"),
+        judge(
+            f"CDF error of the Brownian model above L = {low}",
+            "at most 5%",
+            (0, 0.05),
+            laws.gap("Brownian", after=low),
+            ".3f",
+        ),
+        judge(
+            "CDF gap between the tangent approximation and the Brownian model",
+            "always close",
+            (0, 0.05),
+            laws.gap("tangent", "Brownian"),
+            ".3f",
+        ),
+        judge(
+            "Integral of the printed density",
+            "1, as a density",
+            near(1),
+            Estimate.exact(-laws.tangent_integral),
+            ".3f",
+        ),
+        judge(
+            f"P(L > {high})",
+            f"{promised:.3f}, by the recipe for choosing the threshold",
+            near(promised, 0.2),
+            share(lengths > high),
+            ".4f",
+        ),
+    ]
+
+
+def _density_note(study: Study, laws: _Laws) -> Note:
+    high, whole = study.config.max_subpulses, laws.tangent_integral
+    tail = whole - float(theory.tangent_cdf(study.config.tones, laws.threshold, high))
+    scaled_gap = abs(laws.cdfs["tangent"] / whole - laws.cdfs["Brownian"]).max()
+    return Note(
+        "**The density.** The tangent formula is for a boundary above the motion. This one lies "
+        "below it, so the printed density is the negative of the right one. The printed `db/dx` "
+        "inverts two coefficients as well, but that slip does not reach the density. With the sign "
+        f"mended the integral is {whole:.3f}: the formula also counts some paths that have crossed "
+        "before. The CDF therefore passes 1, and the recipe built on it promises too few long "
+        f"frames. Integrated from {high} upward the same density gives {tail:.4f}, against the "
+        f"measured {np.mean(laws.lengths > high):.4f}. Scaled to end at 1, the CDF stays within "
+        f"{scaled_gap:.3f} of the Brownian model's, which may be what the paper plots."
+    )
+
+
+def _mean_note(study: Study, laws: _Laws) -> Note:
+    tones, lengths, (low, _, high) = study.config.tones, laws.lengths, study.fixed_lengths
+    kept = lengths[(lengths >= low) & (lengths <= high)]
+    return Note(
+        f"**The mean length.** The median is {np.median(lengths):.0f}, the mean of the frames "
+        f"within the bounds {kept.mean():.1f}, and the Brownian model's mean "
+        f"{laws.modelled.mean():.1f}, so none of those is the printed 300. The mean flatness meets "
+        f"the threshold at {(tones - 1) / (laws.threshold * tones**2):.1f}, which may be the "
+        "source, but a frame closes at its first dip below the threshold, and that comes sooner."
+    )
+
+
+def _law_table(studied: list[_Laws]) -> Table:
     laws = ("Brownian", "tangent", "closed form")
     rows = [
         [
@@ -156,7 +179,7 @@ def _law_table(both: list[_Laws]) -> Table:
             f"{each.lengths.std():.1f}",
             *(f"{each.gap(law):.4f}" for law in laws),
         ]
-        for each in both
+        for each in studied
     ]
     headings = ["Threshold", "Frames", "Mean length", "Deviation", *map(str.capitalize, laws)]
     return Table(
@@ -174,12 +197,10 @@ def _flatness_chart(study: Study, results: Results) -> Chart:
         Series("mean, theory", at, centre * unit, "k"),
         Series("mean, measured", at, level, "C0."),
     ]
-    for sign, name in ((2, "plus"), (-2, "minus")):
-        band = f"mean {name} 2 deviations"
-        series.append(
-            Series(f"{band}, theory", at, (centre + sign * np.sqrt(variance)) * unit, "k:")
-        )
-        series.append(Series(f"{band}, measured", at, level + sign * spread, "C1."))
+    for sign, name in ((2, "2 deviations above"), (-2, "2 deviations below")):
+        edge = (centre + sign * np.sqrt(variance)) * unit
+        series.append(Series(f"{name}, theory", at, edge, "k:"))
+        series.append(Series(f"{name}, measured", at, level + sign * spread, "C1."))
     for threshold, style in zip(map(float, study.thresholds), ("C2--", "C3--"), strict=True):
         series.append(Series(f"threshold {threshold:g}", at[[0, -1]], [threshold] * 2, style))
     panel = Panel("Flatness", "subpulses", "U", series, log_x=True, log_y=True)

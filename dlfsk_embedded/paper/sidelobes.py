@@ -6,17 +6,27 @@ from dlfsk_embedded import theory
 from dlfsk_embedded.paper import framing
 from dlfsk_embedded.paper.charts import Chart, Panel, Series, cdf_series
 from dlfsk_embedded.paper.findings import (
-    AGREES,
-    DIFFERS,
     Claim,
+    Estimate,
     Note,
+    Part,
     Section,
     Table,
     bootstrap,
+    judge,
     mean,
+    near,
 )
 from dlfsk_embedded.paper.study import BOUNDED, DYNAMIC, LIVE, Scheme, Study, label
 from dlfsk_embedded.paper.tasks import Experiment, Results
+
+_FORMULA_NOTE = Note(
+    "**The variance.** At zero delay each subpulse meets itself, so `A(0,r)` is 0 for every frame, "
+    "and the binomial law does not apply. The paper takes `A(0,1)` to vary the most. `A(1,0)` "
+    "does, by 3% more than the paper allows for, so its shortest frame is that much too short. "
+    "**The count.** The grid as the paper defines it has `L (2M - 1) - 1` sidelobes. Nothing else "
+    "depends on that number."
+)
 
 
 def experiments(study: Study) -> list[Experiment]:
@@ -24,47 +34,39 @@ def experiments(study: Study) -> list[Experiment]:
 
 
 def section(study: Study, results: Results) -> Section:
-    tones, length = study.config.tones, study.middle
-    fixed, dynamic = (results[framing.shapes(study, each)] for each in (length, DYNAMIC))
-    level, closed_level = mean(fixed["a10"]), mean(dynamic["a10"])
-    a01, a10 = (bootstrap(np.var, fixed[name]) for name in ("a01", "a10"))
-    expected = theory.sidelobe_moments(tones, length)
-    points = theory.grid_ambiguity(np.zeros(length, int), tones).size - 1
+    body: list[Part] = [_growth_chart(study, results), _histogram(study, results), _FORMULA_NOTE]
+    return Section("Sidelobes", _claims(study, results), [*body, *_peak_sidelobes(study, results)])
+
+
+def _claims(study: Study, results: Results) -> list[Claim]:
+    """The formulas are written as the paper has them, so that `theory` is no party to this."""
+    m, n = study.config.tones, study.middle
+    fixed, dynamic = (results[framing.shapes(study, each)] for each in (n, DYNAMIC))
+    a10, a01, tone_variance = fixed["a10"], fixed["a01"], fixed["tone_variance"]
+    formulas = {
+        "Mean of A(1,0)": ((n - 1) / (n * m), mean(a10)),
+        "Variance of A(1,0)": ((n - 1) * (m - 1) / (n * m) ** 2, bootstrap(np.var, a10)),
+        "Variance of A(0,1)": ((m - 1) * (m**2 - m + 1) / (n * m**4), bootstrap(np.var, a01)),
+        "Mean of the squared RMS bandwidth in tones": (
+            (n - 1) * (m**2 - 1) / (12 * n),
+            mean(tone_variance),
+        ),
+        "Variance of the squared RMS bandwidth in tones": (
+            (n - 1) * (m**2 - 1) * (2 * n * m**2 - 8 * n + 3 * m**2 + 3) / (360 * n**3),
+            bootstrap(np.var, tone_variance),
+        ),
+    }
     claims = [
-        Claim(
-            f"Mean of A(1,0) at L = {length}", "0.03115", f"{level:.5f}", level.near(expected[0])
-        ),
-        Claim(
-            f"Variance of A(1,0) at L = {length}", "1.006e-4", f"{a10:.3e}", a10.near(expected[1])
-        ),
-        Claim(
-            f"Variance of A(0,1) at L = {length}",
-            "0.979e-4, the largest of all",
-            f"{a01:.3g}",
-            a01.near(0.979e-4),
-        ),
-        Claim(
-            "Mean of A(1,0) over dynamic frames",
-            "about 1/M = 0.03125",
-            f"{closed_level:.5f}",
-            closed_level.near(1 / tones),
-        ),
-        Claim(
-            f"Sidelobes on the grid at L = {length}",
-            "2LM + L + M = 19,532",
-            f"{points:,}, counted",
-            AGREES if points == 19_532 else DIFFERS,
-        ),
+        judge(f"{name} at L = {n}", f"{value:.4g}, by its formula", near(value), measured, ".4g")
+        for name, (value, measured) in formulas.items()
     ]
-    note = Note(
-        "**The variance.** At zero delay each subpulse meets itself, so `A(0,r)` is 0 for every "
-        "frame, and the binomial law does not apply. The largest variance is at (1,0), and is "
-        f"{expected[1] / 0.979e-4 - 1:.0%} above the one that the paper bounds, so its shortest "
-        "frame is that much too short. **The count.** The grid as the paper defines it has "
-        "`L (2M - 1) - 1` sidelobes. Nothing else depends on that number."
-    )
-    body = [_growth_chart(study, results), _histogram(study, results)]
-    return Section("Sidelobes", claims, [*body, note, *_peak_sidelobes(study, results)])
+    level, points = mean(dynamic["a10"]), 2 * n * m + n + m
+    counted = Estimate.exact(theory.grid_ambiguity(np.zeros(n, int), m).size - 1)
+    return [
+        *claims,
+        judge("Mean of A(1,0) over dynamic frames", "about 1/M", near(1 / m), level, ".4g"),
+        judge(f"Sidelobes on the grid at L = {n}", "2LM + L + M", (points, points), counted, "g"),
+    ]
 
 
 def _schemes(study: Study) -> list[Scheme]:
@@ -113,7 +115,7 @@ def _histogram(study: Study, results: Results) -> Chart:
     return Chart("sidelobe-histogram", "The same sidelobe over dynamic frames.", [[panel]])
 
 
-def _peak_sidelobes(study: Study, results: Results) -> tuple[Chart, Table]:
+def _peak_sidelobes(study: Study, results: Results) -> list[Part]:
     peaks, energies = [], []
     rows = [
         [
@@ -127,7 +129,7 @@ def _peak_sidelobes(study: Study, results: Results) -> tuple[Chart, Table]:
     styles = ("C0:", "C0", "C0--", "C1", "C2", "C3")
     for scheme, style in zip(_schemes(study), styles, strict=True):
         shapes = results[framing.shapes(study, scheme)]
-        peak, energy = shapes["peak_sidelobe"], shapes["flatness"] * study.config.tones**2
+        peak, energy = shapes["peak"], shapes["flatness"] * study.config.tones**2
         peaks.append(cdf_series(label(scheme), peak, style))
         energies.append(cdf_series(label(scheme), energy, style))
         tails = [bootstrap(lambda x: np.percentile(x, 99), each) for each in (peak, energy)]
@@ -145,9 +147,14 @@ def _peak_sidelobes(study: Study, results: Results) -> tuple[Chart, Table]:
     caption = (
         "Not in the paper: the peak sidelobe over the whole grid, and M²U, the energy that uneven "
         "tone counts put into the range sidelobes within one subpulse. Both are relative to "
-        "the peak."
+        "the peak. The grid steps by whole subpulses and tones, so it misses the first sidelobes "
+        "of the main lobe itself, which are near 0.22 in every scheme."
     )
     frames = framing.shapes(study, DYNAMIC).count
-    return Chart("peak-sidelobe", caption, [panels]), Table(
-        "peak-sidelobe-summary", f"Over {frames:,} frames each.", rows
+    note = Note(
+        "**The peak sidelobe.** The paper lets `A(1,0)` stand in for it. At these lengths it is "
+        "about twice as high, because it is the largest of thousands, and it follows the length "
+        "of a frame, not its flatness. What the stop rule does cap is the range sidelobe energy."
     )
+    table = Table("peak-sidelobe-summary", f"Over {frames:,} frames each.", rows)
+    return [Chart("peak-sidelobe", caption, [panels]), table, note]

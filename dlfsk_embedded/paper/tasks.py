@@ -7,11 +7,13 @@ sharing out the work can change a result.
 import contextlib
 import hashlib
 import multiprocessing
+import os
 import shutil
 import signal
+import threading
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -114,13 +116,26 @@ def _executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     elif jobs == 1:
         yield None
     else:
-        # Only this process answers Ctrl-C. Forking would copy the progress bar's thread.
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+        context = multiprocessing.get_context("spawn")  # a fork would copy the progress bar's lock
+        pool = ProcessPoolExecutor(jobs, context, _start_worker)
         try:
             yield pool
+        except BrokenExecutor:
+            raise ChildProcessError("a worker process died: the same command resumes") from None
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """Leaves Ctrl-C to the parent, and ends with it even if it is killed."""
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _connect(scheduler: str) -> Any:

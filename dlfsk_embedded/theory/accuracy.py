@@ -5,28 +5,25 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlfsk_embedded.arrays import as_symbols
 from dlfsk_embedded.config import Config
-from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.theory.inputs import as_frame, check_positive, check_tones, snr_ratio
 
 
 def rms_duration(config: Config, subpulses: float) -> float:
     """`L Ns / sqrt(12)`, in samples."""
-    if not subpulses > 0:
-        raise InputError(f"subpulses must be above 0, not {subpulses}")
+    check_positive(subpulses=subpulses)
     return subpulses * config.samples_per_subpulse / math.sqrt(12)
 
 
 def rms_bandwidth(config: Config, symbols: ArrayLike | None = None) -> float:
     """The deviation of a frame's frequencies, in cycles per sample; by default of a flat frame."""
-    tones = as_symbols(np.arange(config.tones) if symbols is None else symbols, config.tones)
-    if not tones.size:
-        raise InputError("a frame needs at least one symbol")
+    tones = as_frame(np.arange(config.tones) if symbols is None else symbols, config.tones)
     return float(tones.std()) * config.tone_spacing / config.samples_per_subpulse
 
 
 def squared_bandwidth_moments(config: Config, subpulses: int) -> tuple[float, float]:
     """The mean and variance of `rms_bandwidth ** 2` over frames of uniform symbols."""
+    check_positive(subpulses=subpulses)
     m2, n = config.tones**2, subpulses
     unit = (config.tone_spacing / config.samples_per_subpulse) ** 2
     mean = (n - 1) * (m2 - 1) / (12 * n)
@@ -42,6 +39,7 @@ def squared_pulse_bandwidth(config: Config, band_cycles: int) -> float:
     """
     from scipy.special import sici
 
+    check_positive(band_cycles=band_cycles)
     x = math.pi * band_cycles
     half_band = band_cycles / (2 * config.samples_per_subpulse)
     return half_band**2 / (x * float(sici(x)[0]) + math.cos(x) - 1)
@@ -71,9 +69,10 @@ def symbol_error_rate(tones: int, snr_db: float) -> float:
     """
     from scipy.special import i0e
 
+    check_tones(tones)
     # The textbook's alternating sum loses every digit at many tones, so integrate over the
     # right tone's Rician magnitude the chance that some other tone exceeds it.
-    signal = 10 ** (snr_db / 20)
+    signal = math.sqrt(snr_ratio(snr_db))
     magnitude = np.linspace(0, signal + 10, 8001)[1:]
     density = 2 * magnitude * np.exp(-((magnitude - signal) ** 2)) * i0e(2 * magnitude * signal)
     exceeded = -np.expm1((tones - 1) * np.log1p(-np.exp(-(magnitude**2))))
@@ -81,5 +80,5 @@ def symbol_error_rate(tones: int, snr_db: float) -> float:
 
 
 def _bound(snr_db: float, rms_width: float) -> float:
-    curvature = 2 * 10 ** (snr_db / 10) * (2 * math.pi * rms_width) ** 2
+    curvature = 2 * snr_ratio(snr_db) * (2 * math.pi * rms_width) ** 2
     return 1 / math.sqrt(curvature) if curvature else math.inf

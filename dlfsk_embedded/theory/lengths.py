@@ -9,9 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dlfsk_embedded.arrays import as_symbols
 from dlfsk_embedded.errors import InputError
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats, as_frame, check_positive, check_tones
 
 # A walk in whole steps overshoots a boundary by this many deviations: -zeta(1/2) / sqrt(2 pi).
 _OVERSHOOT = 0.5826
@@ -19,14 +18,15 @@ _OVERSHOOT = 0.5826
 
 def flatness(symbols: ArrayLike, tones: int) -> float:
     """`U = sum((N_m / L - 1 / M)^2) / M`, rounded once, so that ties with a threshold hold."""
-    counts = np.bincount(as_symbols(symbols, tones), minlength=tones)
-    if not (length := int(counts.sum())):
-        raise InputError("a frame needs at least one symbol")
+    frame = as_frame(symbols, tones)
+    counts, length = np.bincount(frame), frame.size
     return (tones * int(counts @ counts) - length**2) / (tones * length) ** 2
 
 
 def chi_squared_moments(tones: int, subpulses: ArrayLike) -> tuple[float, Floats]:
     """The mean `M - 1` and the variance `2 (M - 1) (1 - 1 / L)`."""
+    check_tones(tones)
+    check_positive(subpulses=subpulses)
     return tones - 1, 2 * (tones - 1) * (1 - 1 / np.asarray(subpulses, float))
 
 
@@ -41,7 +41,7 @@ def brownian_lengths(
     tones: int, threshold: float, count: int, seed: int | np.random.Generator | None = None
 ) -> NDArray[np.int64]:
     """Lengths drawn from the paper's model: `chi_squared(t) = mean + deviation W(t^2) / t`."""
-    _check_threshold(threshold)
+    check_positive(threshold=threshold, count=count)
     random = np.random.default_rng(seed)
     lengths = np.zeros(count, np.int64)
     running, motion, t = np.arange(count), np.zeros(count), 0
@@ -60,6 +60,7 @@ def tangent_density(tones: int, threshold: float, subpulses: ArrayLike) -> Float
 
     The paper prints its negative. With the sign mended it still integrates to more than 1.
     """
+    check_positive(threshold=threshold)
     t = np.maximum(subpulses, 1 + 1e-9)
     slope = threshold * tones**2
     mean, variance = chi_squared_moments(tones, t)
@@ -72,7 +73,8 @@ def tangent_cdf(tones: int, threshold: float, subpulses: ArrayLike) -> Floats:
     """`tangent_density` integrated from 1. At `math.inf` it gives the whole integral."""
     from scipy.integrate import cumulative_simpson
 
-    _check_threshold(threshold)
+    check_tones(tones)
+    check_positive(threshold=threshold)
     last = 1 + (tones + 20 * math.sqrt(tones)) / (threshold * tones**2)
     t = np.geomspace(1, last, 20001)
     integral = cumulative_simpson(tangent_density(tones, threshold, t), x=t, initial=0)
@@ -91,27 +93,20 @@ def length_cdf(tones: int, threshold: float, subpulses: ArrayLike) -> Floats:
     """
     from scipy.special import chdtr
 
+    check_tones(tones, fewest=4)
+    check_positive(threshold=threshold)
     length = np.asarray(subpulses, float)
     radius = np.maximum(tones * math.sqrt(threshold) * length - _OVERSHOOT, 0)
-    return np.asarray(chdtr(_degrees_of_freedom(tones), radius**2 / np.maximum(length, 1)))
+    return np.asarray(chdtr(tones - 3, radius**2 / np.maximum(length, 1)))
 
 
 def threshold_for_length(tones: int, subpulses: int, longer_share: float) -> float:
     """`length_cdf` inverted: the threshold at which that share of frames is longer."""
     from scipy.special import chdtri
 
+    check_tones(tones, fewest=4)
+    check_positive(subpulses=subpulses)
     if not 0 < longer_share < 1:
         raise InputError(f"longer_share must lie between 0 and 1, not {longer_share}")
-    radius = math.sqrt(chdtri(_degrees_of_freedom(tones), longer_share) * subpulses)
+    radius = math.sqrt(chdtri(tones - 3, longer_share) * subpulses)
     return ((radius + _OVERSHOOT) / (tones * subpulses)) ** 2
-
-
-def _degrees_of_freedom(tones: int) -> int:
-    if tones < 4:
-        raise InputError(f"the closed-form law needs waveform.tones of 4 or more, not {tones}")
-    return tones - 3
-
-
-def _check_threshold(threshold: float) -> None:
-    if not threshold > 0:
-        raise InputError(f"frame.flatness must be above 0 for this law, not {threshold}")

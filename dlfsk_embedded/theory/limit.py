@@ -12,7 +12,7 @@ import numpy as np
 
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
-from dlfsk_embedded.theory.sidelobes import Floats
+from dlfsk_embedded.theory.inputs import Floats
 
 
 def limit_rate(config: Config, *, rough: bool = False) -> float:

@@ -1,13 +1,10 @@
 """The ambiguity function and its sidelobes, as amplitudes relative to the peak."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from dlfsk_embedded.arrays import as_symbols
 from dlfsk_embedded.config import Config
-from dlfsk_embedded.errors import InputError
-
-Floats = NDArray[np.float64]
+from dlfsk_embedded.theory.inputs import Floats, as_frame, check_positive, check_tones
 
 
 def ambiguity(config: Config, symbols: ArrayLike, delay: ArrayLike, doppler: ArrayLike) -> Floats:
@@ -15,7 +12,7 @@ def ambiguity(config: Config, symbols: ArrayLike, delay: ArrayLike, doppler: Arr
 
     `delay` is in samples and `doppler` in cycles per sample. They broadcast against each other.
     """
-    cycles = _frame(symbols, config.tones) * config.tone_spacing + config.first_tone
+    cycles = as_frame(symbols, config.tones) * config.tone_spacing + config.first_tone
     index = np.arange(cycles.size)
 
     def at(lag: float, turns: float) -> float:
@@ -40,9 +37,10 @@ def grid_ambiguity(symbols: ArrayLike, tones: int, lags: int | None = None) -> F
 
     It is the share of subpulses that lie `r` tones below the one `k` earlier. `lags` limits `k`.
     """
-    frame = _frame(symbols, tones)
+    frame = as_frame(symbols, tones)
     width = 2 * tones - 1
     lags = frame.size if lags is None else min(lags, frame.size)
+    check_positive(lags=lags)
     # Past the frame's end the padding sends each difference to a column that is then dropped.
     padded = np.concatenate([frame, np.full(lags, -width)])
     later = np.lib.stride_tricks.sliding_window_view(padded, frame.size)[:lags]
@@ -72,6 +70,8 @@ def sidelobe_moments(
     The mean is largest at (1, 0). Two things differ from the paper's binomial law: at lag 0
     nothing is random, and at a shift other than 0 pairs that share a subpulse are correlated.
     """
+    check_tones(tones)
+    check_positive(subpulses=subpulses)
     lag, shift = abs(lag), abs(shift)
     if lag == 0:
         return float(shift == 0), 0.0
@@ -80,10 +80,3 @@ def sidelobe_moments(
     covariance = max(tones - 2 * shift, 0) / tones**3 - match**2
     variance = pairs * match * (1 - match) + 2 * linked * covariance
     return pairs * match / subpulses, variance / subpulses**2
-
-
-def _frame(symbols: ArrayLike, tones: int) -> NDArray[np.intp]:
-    frame = as_symbols(symbols, tones)
-    if not frame.size:
-        raise InputError("a frame needs at least one symbol")
-    return frame.astype(np.intp)

@@ -10,6 +10,7 @@ from dlfsk_embedded.arrays import Symbols, as_symbols
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.theory.accuracy import rms_duration
+from dlfsk_embedded.theory.inputs import check_positive, check_tones
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def frame_lengths(symbols: ArrayLike, criteria: Sequence[Criterion], config: Con
 
 def subpulses_for_duration(config: Config, rms_samples: float) -> int:
     """The shortest frame whose RMS duration is at least `rms_samples`."""
+    check_positive(rms_samples=rms_samples)
     return max(math.ceil(rms_samples / rms_duration(config, 1) - 1e-9), 1)
 
 
@@ -59,14 +61,15 @@ def subpulses_for_sidelobe_variance(tones: int, variance: float) -> int:
 
     No other sidelobe varies more. The paper takes `A(0, 1)`, which is always 0.
     """
-    if not variance > 0:
-        raise InputError(f"the sidelobe variance must be above 0, not {variance}")
+    check_tones(tones)
+    check_positive(variance=variance)
     ratio = (tones - 1) / (tones**2 * variance)
     return 1 if ratio <= 4 else math.ceil((ratio + math.sqrt(ratio) * math.sqrt(ratio - 4)) / 2)
 
 
 def subpulses_for_latency(config: Config, samples: float) -> int:
     """The longest frame whose last echo is in within `samples` of the frame's start."""
+    check_positive(samples=samples)
     return math.floor((samples - echo_wait(config)) / config.samples_per_subpulse + 1e-9)
 
 
