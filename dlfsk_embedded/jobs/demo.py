@@ -13,15 +13,15 @@ from dlfsk_embedded.jobs.verify import Check, verify_chain
 from dlfsk_embedded.presets import PRESETS
 from dlfsk_embedded.results import Burst, Packet, SensedFrame, Target
 
-SETTINGS = PRESETS["radio"] | {"sample_rate": 5e6, "carrier": 2.44e9, "payload_bytes": 256}
+SETTINGS = PRESETS["radio"] | {"sample_rate": 5e6, "carrier": 2.44e9, "payload_bytes": 512}
 CRYSTAL_PPM = 40
 LINK_SNR_DB = 17
-LEAKAGE_DB = 50  # above the strongest echo
+LEAKAGE_DB = 40  # above the strongest echo
 
 _SENTENCE = b"One waveform carries these bytes, and measures its own echoes. "
 _FRAMES = 6  # about; the canceller needs four
 # Where each target lies in the delay window, and in the Doppler span from -1 to 1; and its SNR.
-_SCENE = ((0.42, 0.53, 30), (0.63, -0.40, 28), (0.84, 0.16, 26))
+_SCENE = ((0.48, 0.42, 30), (0.66, -0.45, 29), (0.85, 0.12, 28))
 
 
 @dataclass(frozen=True, eq=False)
