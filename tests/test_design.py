@@ -76,6 +76,13 @@ def test_the_promised_limit_rate_is_what_the_framer_gives(tones, rate):
     assert counted == approx(rate, rel=0.2)
 
 
+@pytest.mark.parametrize("threshold", [1e-4, 5e-5])
+def test_the_closed_form_is_within_a_hundredth_of_the_framer(threshold):
+    config = Config(flatness=threshold, min_subpulses=1, max_subpulses=65535)
+    counted = np.cumsum(np.bincount(simulate_frames(config, 100_000, 6)["subpulses"])) / 100_000
+    assert theory.length_cdf(32, threshold, np.arange(counted.size)) == approx(counted, abs=0.01)
+
+
 def test_a_written_design_finds_the_farthest_fastest_target(capsys, tmp_path):
     path = tmp_path / "node.toml"
     needs = ["--range", 9000, "--speed", 60, "--doppler-accuracy", 8, "--latency", 0.02]

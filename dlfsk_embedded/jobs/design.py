@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.engines.interface import Records
 from dlfsk_embedded.errors import InputError, InputWarning
 from dlfsk_embedded.theory.stop_rule import echo_wait
+
+if TYPE_CHECKING:
+    from dlfsk_embedded.engines.driver import CompiledEngine
 
 PERCENTILES = (1, 10, 50, 90, 99)
 CRYSTAL_PPM = 40.0  # two ordinary crystals, one at each end of a link
@@ -166,7 +170,7 @@ def warn_if_model_fails(
 def _ram_bytes(config: Config) -> dict[str, int]:
     """Nothing where the core refuses a stage: the framer takes longer frames than the search."""
     try:
-        return open_engine("c").ram_bytes(config)
+        return cast("CompiledEngine", open_engine("c")).ram_bytes(config)
     except InputError as error:
         _warn(f"RAM is left out, because the core refuses this configuration: {error}")
         return {}

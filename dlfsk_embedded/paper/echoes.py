@@ -23,11 +23,11 @@ from dlfsk_embedded.theory.inputs import Floats
 SWEEP_DB = np.linspace(-10, 50, 25)
 CDF_SNR_DB = 20
 POOL = 1000  # the best and the worst frame are those among this many
-REPEATS = 10  # trials of a sweep that share a frame and a target
 AXES = ("delay", "Doppler")
 # The C core's search with one step of its fit to the stored frame; without; and the exact filter.
 ESTIMATORS = FITTED, STREAMING, FLOAT = "fitted", "streaming", "float"
 
+_REPEATS = 10  # trials of a sweep that share a frame and a target
 _LEVEL = 4000  # LSB, of the echo and of the noise: room for their sum in the strongest fade
 _POSITIONS = ((-0.375, 0.125), (-0.125, -0.375), (0.125, 0.375), (0.375, -0.125))  # in cells
 _PICKS: dict[str, Callable[[Symbols], float]] = {
@@ -40,18 +40,19 @@ _PICKS: dict[str, Callable[[Symbols], float]] = {
 
 def sweep(study: Study, scheme: Scheme, pick: str = "mean") -> Experiment:
     """Errors at fixed amplitude. `fitted` is by (frame, SNR, trial, delay/Doppler/outlier)."""
-    arguments = (scheme, pick, study.config.delays, FITTED)
-    return Experiment(_sweep, arguments, study.count(300), piece=10)
+    arguments = (scheme, pick, study.config.delays, _REPEATS, FITTED)
+    return Experiment(_sweep, arguments, study.count(200), piece=10)
 
 
 def narrow_sweep(study: Study, delays: int) -> Experiment:
-    return Experiment(_sweep, (BOUNDED, "mean", delays, FITTED), study.count(60), piece=10)
+    arguments = (BOUNDED, "mean", delays, _REPEATS, FITTED)
+    return Experiment(_sweep, arguments, study.count(100), piece=10)
 
 
 def paired_sweep(study: Study) -> Experiment:
-    """The same samples through each of `ESTIMATORS`."""
-    arguments = (BOUNDED, "mean", study.config.delays, *ESTIMATORS)
-    return Experiment(_sweep, arguments, study.count(40), piece=1)
+    """The same samples through each of `ESTIMATORS`. Float is slow, so a frame has one trial."""
+    arguments = (BOUNDED, "mean", study.config.delays, 1, *ESTIMATORS)
+    return Experiment(_sweep, arguments, study.count(200), piece=4)
 
 
 def per_frame(study: Study, scheme: Scheme) -> Experiment:
@@ -78,6 +79,7 @@ def _sweep(
     scheme: Scheme,
     pick: str,
     delays: int,
+    repeats: int,
     *estimators: str,
 ) -> Arrays:
     config = study.config.replace(delays=delays)
@@ -85,7 +87,7 @@ def _sweep(
     bounds = []
     for frame in islice(_picked(study, scheme, pick, random), count):
         bounds.append(mse_bounds(config, frame))
-        scene = _Scene(config, frame, REPEATS, random.uniform(-0.5, 0.5, 2), random)
+        scene = _Scene(config, frame, repeats, random.uniform(-0.5, 0.5, 2), random)
         echo = scene.echo(fading=False)
         received = [scene.with_noise(echo, snr_db) for snr_db in SWEEP_DB]
         for name in estimators:

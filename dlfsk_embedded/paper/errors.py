@@ -265,9 +265,9 @@ def _engines(study: Study, results: Results) -> tuple[Chart, Table]:
     ]
     caption = (
         "Not in the paper: the C core beside the exact filter in float64, on the same samples of "
-        f"bounded frames, with {len(paired[FLOAT]) * echoes.REPEATS:,} trials at each SNR. The "
-        "upper curves are under fading. A streaming node stores no frame and interpolates its map, "
-        "which puts a floor under the delay error."
+        f"bounded frames. The upper curves are under fading. With {len(paired[FLOAT]):,} trials at "
+        "each SNR, all three miss the bound together by chance. A streaming node stores no frame "
+        "and interpolates its map, which puts a floor under the delay error."
     )
     table = Table("fixed-point-ratio", "RMS error in fixed point over that in float.", rows)
     return Chart("fixed-point", caption, [[panel(0), panel(1)]]), table

@@ -133,7 +133,7 @@ def _length_claims(study: Study, laws: _Laws) -> list[Claim]:
         ),
         judge(
             f"P(L > {high})",
-            f"{promised:.3f}, by the recipe for choosing the threshold",
+            f"{promised:.3f}, by its recipe for the threshold, with the sign mended",
             near(promised, 0.2),
             share(lengths > high),
             ".4f",
