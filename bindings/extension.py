@@ -17,4 +17,5 @@ def declarations(header: Path) -> str:
 ffibuilder = FFI()
 ffibuilder.cdef(declarations(HERE.parent / "c_core/include/dlfsk.h"))
 ffibuilder.cdef(declarations(HERE / "batch.h"))
-ffibuilder.set_source("dlfsk_embedded._core", '#include "batch.h"')
+ffibuilder.cdef(declarations(HERE / "kernels_host.h"))
+ffibuilder.set_source("dlfsk_embedded._core", '#include "batch.h"\n#include "kernels_host.h"')

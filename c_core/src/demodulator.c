@@ -3,8 +3,8 @@
 #include "kernels.h"
 #include "window.h"
 
-static void correlate_tones(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x, uint64_t energy,
-                            dlfsk_iq *bins)
+NO_INLINE static void correlate_tones(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x,
+                                      uint64_t energy, dlfsk_iq *bins)
 {
     const int32_t period = plan->waveform.samples_per_subpulse;
     const int32_t shift = correlation_shift(energy, period, plan->mix_bits);
@@ -17,7 +17,7 @@ static void correlate_tones(const dlfsk_demodulator_plan *plan, const dlfsk_iq *
     }
 }
 
-int32_t dlfsk_strongest_tone(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x, dlfsk_iq *bins)
+NO_INLINE int32_t dlfsk_strongest_tone(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x, dlfsk_iq *bins)
 {
     const uint64_t energy = dlfsk_kernel_energy(x, plan->waveform.samples_per_subpulse);
     if (plan->fft_bits) {
@@ -47,16 +47,26 @@ dlfsk_status dlfsk_demodulator_init(dlfsk_demodulator *demodulator,
 int32_t dlfsk_demodulator_push(dlfsk_demodulator *demodulator, const dlfsk_iq *samples,
                                int32_t count, uint8_t *symbols)
 {
+    const dlfsk_demodulator_plan *plan = demodulator->plan;
+    dlfsk_window *window = &demodulator->window;
+    const int32_t period = window->length;
     chunk input = {samples, 0, count};
-    int32_t written = 0;
-    const dlfsk_iq *x;
+    uint8_t *symbol = symbols;
     if (count < 0)
         return DLFSK_ERROR_ARGUMENT;
-    while (input.used < count && (x = window_next(&demodulator->window, &input))) {
-        symbols[written++] = (uint8_t)dlfsk_strongest_tone(demodulator->plan, x, demodulator->bins);
-        demodulator->window.held = 0;
+    NO_UNROLL
+    while (input.used < count) {
+        const dlfsk_iq *x = window_next(window, &input);
+        if (!x)
+            break;
+        const int32_t more = windows_after(window, &input, x, period);
+        input.used += more * period;
+        NO_UNROLL
+        for (const uint8_t *last = symbol + more; symbol <= last; x += period)
+            *symbol++ = (uint8_t)dlfsk_strongest_tone(plan, x, demodulator->bins);
+        window->held = 0;
     }
-    return written;
+    return (int32_t)(symbol - symbols);
 }
 
 void dlfsk_demodulator_energies(const dlfsk_demodulator *demodulator, uint32_t *energies)

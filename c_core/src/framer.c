@@ -1,10 +1,11 @@
 /* With S the sum of the squared tone counts, a frame of L subpulses has the flatness
  * (M S - L^2) / (M L)^2. So the stop rule is a bound on S / L^2, and S takes one addition to keep.
  */
-#include "fixed.h"
+#include "hints.h"
 
 static void open_frame(dlfsk_framer *framer)
 {
+    NO_UNROLL
     for (uint32_t tone = 0; tone < framer->plan->tones; tone++)
         framer->counts[tone] = 0;
     framer->subpulses = framer->sum_of_squares = 0;
@@ -29,40 +30,72 @@ dlfsk_status dlfsk_framer_init(dlfsk_framer *framer, const dlfsk_framer_plan *pl
     return DLFSK_OK;
 }
 
+#ifdef DLFSK_THUMB1
+/* Thumb-1 has no long multiplication, and a library's takes two 64-bit factors. */
+NO_INLINE static uint64_t wide_product(uint32_t a, uint32_t b)
+{
+    const uint32_t a_low = a & 0xFFFF, a_high = a >> 16, b_low = b & 0xFFFF, b_high = b >> 16;
+    if (b_high == 0)
+        return ((uint64_t)(a_high * b) << 16) + a_low * b;
+    const uint32_t middle = a_high * b_low + (a_low * b_low >> 16);
+    const uint32_t carry = (a_low * b_high + (middle & 0xFFFF)) >> 16;
+    return (uint64_t)(a_high * b_high + (middle >> 16) + carry) << 32 | a * b;
+}
+#else
+DLFSK_INLINE uint64_t wide_product(uint32_t a, uint32_t b)
+{
+    return (uint64_t)a * b;
+}
+#endif
+
 /* S <= L^2 < 2^32, so both products are exact. */
 DLFSK_INLINE bool is_flat(const dlfsk_framer_plan *plan, uint32_t squares, uint32_t subpulses)
 {
-    return (uint64_t)squares * plan->ratio_denominator <=
-           (uint64_t)(subpulses * subpulses) * plan->ratio_numerator;
+    return wide_product(squares, plan->ratio_denominator) <=
+           wide_product(subpulses * subpulses, plan->ratio_numerator);
+}
+
+/* Undoing a push here spares good input a second pass. */
+NO_INLINE static int32_t refuse(uint16_t *counts, const uint8_t *symbols, const uint8_t *bad)
+{
+    NO_UNROLL
+    while (symbols != bad)
+        counts[*symbols++]--;
+    return DLFSK_ERROR_SYMBOL;
 }
 
 int32_t dlfsk_framer_push(dlfsk_framer *framer, const uint8_t *symbols, int32_t count)
 {
     const dlfsk_framer_plan *plan = framer->plan;
+    const uint32_t tones = plan->tones;
     uint16_t *counts = framer->counts;
     uint32_t subpulses = framer->subpulses, squares = framer->sum_of_squares;
     bool flat = false;
-    int32_t used = 0;
     if (count < 0)
         return DLFSK_ERROR_ARGUMENT;
     count = min32(count, (int32_t)(plan->max_subpulses - subpulses));
-    while (used < count && !flat) {
-        const uint8_t tone = symbols[used];
-        if (tone >= plan->tones) {
-            while (used > 0) /* undoing it here spares good input a second pass */
-                counts[symbols[--used]]--;
-            return DLFSK_ERROR_SYMBOL;
-        }
-        used++;
-        squares += 2 * (uint32_t)counts[tone]++ + 1;
-        flat = ++subpulses >= plan->min_subpulses && is_flat(plan, squares, subpulses);
+    const int32_t untested =
+        min32(max32((int32_t)plan->min_subpulses - 1 - (int32_t)subpulses, 0), count);
+    const uint8_t *at = symbols;
+    NO_UNROLL
+    for (; at != symbols + untested; at++) {
+        if (*at >= tones)
+            return refuse(counts, symbols, at);
+        squares += 2 * (uint32_t)counts[*at]++ + 1;
+    }
+    subpulses += (uint32_t)untested;
+    while (at != symbols + count && !flat) {
+        if (*at >= tones)
+            return refuse(counts, symbols, at);
+        squares += 2 * (uint32_t)counts[*at++]++ + 1;
+        flat = is_flat(plan, squares, ++subpulses);
     }
     framer->subpulses = subpulses;
     framer->sum_of_squares = squares;
     framer->closed.closed_by = 0;
     if (flat || subpulses == plan->max_subpulses)
         close_frame(framer, flat ? DLFSK_CLOSED_FLAT : DLFSK_CLOSED_LIMIT);
-    return used;
+    return (int32_t)(at - symbols);
 }
 
 bool dlfsk_framer_result(const dlfsk_framer *framer, dlfsk_frame *frame)
@@ -88,6 +121,7 @@ bool dlfsk_framer_is_open(const dlfsk_framer *framer)
 void dlfsk_framer_copy(dlfsk_framer *to, const dlfsk_framer *from)
 {
     uint16_t *counts = to->counts;
+    NO_UNROLL
     for (uint32_t tone = 0; tone < from->plan->tones; tone++)
         counts[tone] = from->counts[tone];
     *to = *from;

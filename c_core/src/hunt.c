@@ -10,6 +10,7 @@
 
 void dlfsk_hunt_start(dlfsk_receiver *receiver)
 {
+    NO_UNROLL
     for (int32_t n = 0; n < 2 * receiver->plan->packet.hunt_tones; n++)
         receiver->peaks_q32[n] = 0;
     receiver->symbol = receiver->votes[0] = receiver->votes[1] = 0;
@@ -76,14 +77,22 @@ DLFSK_INLINE bool offsets_agree(const dlfsk_receiver_plan *plan, uint32_t a_q32,
     return within(a_q32 - b_q32, plan->bin_q32 / 16 * 7);
 }
 
-static int32_t count_votes(const dlfsk_receiver *receiver)
+/* Neighbouring offsets are compared, so the first tone's frequency cancels. */
+NO_INLINE static int32_t count_votes(const dlfsk_receiver *receiver)
 {
-    uint32_t previous_q32 = implied_offset_q32(receiver, 0, 0);
-    int32_t votes = 0;
-    for (int32_t n = 1; n < receiver->plan->packet.hunt_tones; n++) {
-        const uint32_t offset_q32 = implied_offset_q32(receiver, n, 0);
-        votes += offsets_agree(receiver->plan, offset_q32, previous_q32);
-        previous_q32 = offset_q32;
+    const dlfsk_receiver_plan *plan = receiver->plan;
+    const uint32_t spacing_q32 = (uint32_t)plan->tones.waveform.tone_spacing * plan->bin_q32;
+    const uint32_t *const peaks_q32 = receiver->peaks_q32;
+    const uint8_t *const preamble = plan->packet.preamble;
+    const int32_t ring = 2 * plan->packet.hunt_tones;
+    int32_t at = receiver->newest_peak, votes = 0;
+    uint32_t later_q32 = peaks_q32[at] - preamble[ring - 2] * spacing_q32;
+    NO_UNROLL
+    for (int32_t n = ring - 4; n >= 0; n -= 2) {
+        at += at < 2 ? ring - 2 : -2;
+        const uint32_t offset_q32 = peaks_q32[at] - preamble[n] * spacing_q32;
+        votes += offsets_agree(plan, later_q32, offset_q32);
+        later_q32 = offset_q32;
     }
     return votes;
 }
@@ -93,6 +102,7 @@ static uint32_t majority_offset_q32(const dlfsk_receiver *receiver, int32_t age)
 {
     uint32_t leader_q32 = 0;
     int32_t lead = 0;
+    NO_UNROLL
     for (int32_t n = 0; n < receiver->plan->packet.hunt_tones; n++) {
         const uint32_t offset_q32 = implied_offset_q32(receiver, n, age);
         if (lead == 0)
@@ -116,19 +126,25 @@ static int32_t lock(dlfsk_receiver *receiver, int32_t votes)
     return (period * (3 * total + 2 * (late - early)) + total) / (2 * total) - plan->gate_samples;
 }
 
+/* Returns the sum of the samples as they were. */
+static dlfsk_cell remove_dc(dlfsk_iq *out, const dlfsk_iq *x, int32_t count, pair dc)
+{
+    dlfsk_cell sum = {0, 0};
+    UNROLL(4)
+    for (int32_t n = 0; n < count; n++) {
+        const pair sample = pair_load_aligned(x + n);
+        sum = pair_mix(sum, sample, pair_of(1, 0));
+        pair_store_aligned(out + n, pair_sub_saturating(sample, dc));
+    }
+    return sum;
+}
+
 int32_t dlfsk_hunt(dlfsk_receiver *receiver, const dlfsk_iq *x)
 {
     const dlfsk_receiver_plan *plan = receiver->plan;
     const int32_t period = plan->tones.waveform.samples_per_subpulse;
-    const pair dc = pair_load(&receiver->dc), one = pair_of(1, 0);
-    dlfsk_iq *corrected = receiver->corrected;
-    dlfsk_cell sum = {0, 0};
-    for (int32_t n = 0; n < period; n++) {
-        const pair sample = pair_load(x + n);
-        sum = pair_mix(sum, sample, one);
-        pair_store_aligned(corrected + n, pair_sub_saturating(sample, dc));
-    }
-    const uint32_t peak_q32 = peak_frequency_q32(plan, corrected, receiver->bins);
+    const dlfsk_cell sum = remove_dc(receiver->corrected, x, period, pair_load(&receiver->dc));
+    const uint32_t peak_q32 = peak_frequency_q32(plan, receiver->corrected, receiver->bins);
     follow_dc(receiver, sum, peak_q32);
     if (++receiver->newest_peak == 2 * plan->packet.hunt_tones)
         receiver->newest_peak = 0;

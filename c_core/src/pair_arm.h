@@ -78,6 +78,11 @@ DLFSK_INLINE void pair_store_aligned(dlfsk_iq *to, pair a)
     *(aligned_word *)(void *)to = a;
 }
 
+DLFSK_INLINE void pair_copy_aligned(dlfsk_iq *to, const dlfsk_iq *from)
+{
+    pair_store_aligned(to, pair_load_aligned(from));
+}
+
 DLFSK_INLINE pair pair_scale(pair a, int32_t gain_q16)
 {
     return pair_of(smulwb(gain_q16, a), smulwt(gain_q16, a));
@@ -86,6 +91,17 @@ DLFSK_INLINE pair pair_scale(pair a, int32_t gain_q16)
 DLFSK_INLINE pair pair_narrow(dlfsk_cell a, int32_t shift)
 {
     return pair_of(a.i >> shift, a.q >> shift);
+}
+
+DLFSK_INLINE int32_t ssat_q15(int32_t value)
+{
+    __asm__("ssat %0, #16, %0, asr #15" : "+r"(value));
+    return value;
+}
+
+DLFSK_INLINE pair pair_from_q15(dlfsk_cell a)
+{
+    return pair_of(ssat_q15(a.i), ssat_q15(a.q));
 }
 
 DLFSK_INLINE dlfsk_cell pair_mix(dlfsk_cell sum, pair a, pair w)

@@ -29,18 +29,45 @@ DLFSK_INLINE void pair_copy(dlfsk_iq *to, const dlfsk_iq *from)
     pair_store(to, pair_load(from));
 }
 
-/* For the stages' own memory, which is aligned to 4 bytes. */
-#define pair_load_aligned pair_load
+/* Thumb-1 has no signed load from a constant offset, so unpacking a word costs less. */
+DLFSK_INLINE pair pair_load_aligned(const dlfsk_iq *from)
+{
+#ifdef DLFSK_THUMB1
+    typedef int32_t __attribute__((may_alias)) word;
+    const int32_t both = *(const word *)(const void *)from;
+    return pair_of((int16_t)both, both >> 16);
+#else
+    return pair_load(from);
+#endif
+}
+
 #define pair_store_aligned pair_store
+
+DLFSK_INLINE void pair_copy_aligned(dlfsk_iq *to, const dlfsk_iq *from)
+{
+#if defined(__GNUC__) && !defined(DLFSK_CHECKED)
+    typedef uint32_t __attribute__((may_alias)) word;
+    *(word *)(void *)to = *(const word *)(const void *)from;
+#else
+    pair_copy(to, from);
+#endif
+}
+
+/* For values that fit 16 bits. Unlike a cast, this costs nothing. */
+DLFSK_INLINE pair pair_fitting(int32_t i, int32_t q)
+{
+    DLFSK_REQUIRE(i >= INT16_MIN && i <= INT16_MAX && q >= INT16_MIN && q <= INT16_MAX);
+    return pair_of(i, q);
+}
 
 DLFSK_INLINE pair pair_add(pair a, pair b)
 {
-    return pair_of(fit16(a.i + b.i), fit16(a.q + b.q));
+    return pair_fitting(a.i + b.i, a.q + b.q);
 }
 
 DLFSK_INLINE pair pair_sub(pair a, pair b)
 {
-    return pair_of(fit16(a.i - b.i), fit16(a.q - b.q));
+    return pair_fitting(a.i - b.i, a.q - b.q);
 }
 
 /* a + jb */
@@ -60,9 +87,17 @@ DLFSK_INLINE pair pair_mean(pair a, pair b)
     return pair_of((a.i + b.i) >> 1, (a.q + b.q) >> 1);
 }
 
+/* One test serves both parts, and it seldom fails. */
+DLFSK_INLINE pair pair_saturated(int32_t i, int32_t q)
+{
+    if (((uint32_t)(i + POW2(15)) | (uint32_t)(q + POW2(15))) >> 16)
+        return pair_of(saturate16(i), saturate16(q));
+    return pair_of(i, q);
+}
+
 DLFSK_INLINE pair pair_sub_saturating(pair a, pair b)
 {
-    return pair_of(saturate16(a.i - b.i), saturate16(a.q - b.q));
+    return pair_saturated(a.i - b.i, a.q - b.q);
 }
 
 DLFSK_INLINE pair pair_scale(pair a, int32_t gain_q16)
@@ -78,7 +113,13 @@ DLFSK_INLINE pair pair_top(dlfsk_cell a)
 
 DLFSK_INLINE pair pair_narrow(dlfsk_cell a, int32_t shift)
 {
-    return pair_of(fit16(a.i >> shift), fit16(a.q >> shift));
+    return pair_fitting(a.i >> shift, a.q >> shift);
+}
+
+/* a >> 15, saturated */
+DLFSK_INLINE pair pair_from_q15(dlfsk_cell a)
+{
+    return pair_saturated(a.i >> 15, a.q >> 15);
 }
 
 /* sum + a * conj(w) */

@@ -25,17 +25,18 @@ dlfsk_status dlfsk_receiver_init(dlfsk_receiver *receiver, const dlfsk_receiver_
 }
 
 /* Removes DC and the carrier error. Detection ignores phase, so each window starts from 0. */
-static void correct(dlfsk_receiver *receiver, const dlfsk_iq *x)
+NO_INLINE static void correct(dlfsk_receiver *receiver, const dlfsk_iq *x)
 {
     const pair dc = pair_load(&receiver->dc);
     const dlfsk_cell half = {POW2(14), POW2(14)};
     const uint32_t offset_q32 = receiver->offset_q32;
     const dlfsk_iq *end = x + receiver->window.length;
     dlfsk_iq *out = receiver->corrected;
+    NO_UNROLL
     for (uint32_t phase_q32 = 0; x != end; phase_q32 += offset_q32) {
-        const dlfsk_cell turned =
-            pair_mix(half, pair_sub_saturating(pair_load(x++), dc), pair_load(phasor(phase_q32)));
-        pair_store_aligned(out++, pair_of(saturate16(turned.i >> 15), saturate16(turned.q >> 15)));
+        const pair centred = pair_sub_saturating(pair_load_aligned(x++), dc);
+        pair_store_aligned(out++,
+                           pair_from_q15(pair_mix(half, centred, pair_load(phasor(phase_q32)))));
     }
 }
 
@@ -46,6 +47,7 @@ static uint8_t demodulate(dlfsk_receiver *receiver)
     const int32_t symbol = dlfsk_strongest_tone(plan, x, receiver->bins);
     const uint32_t signal = pair_power(pair_load_aligned(receiver->bins + plan->positions[symbol]));
     uint64_t all = 0;
+    NO_UNROLL
     for (int32_t tone = 0; tone < plan->waveform.tones; tone++)
         all = pair_add_power(all, pair_load_aligned(receiver->bins + plan->positions[tone]));
     receiver->packet.signal_energy += signal;

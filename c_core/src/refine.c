@@ -13,7 +13,7 @@ typedef struct {
     int32_t stride, first, last;
     int32_t lobes_q16; /* between points; the sinc has a null at 1 */
     uint32_t turn_q32; /* of the phase, per cell */
-    dlfsk_iq points[2 * DELAY_REACH + 1];
+    dlfsk_iq *points;
 } line;
 
 typedef struct {
@@ -43,21 +43,21 @@ static int32_t sinc_q12(int32_t lobes_q16)
 }
 
 /* 17 weights of 12 bits on points of 14.5 bits stay within 31. */
-static match match_at(const line *axis, int32_t place_q12)
+NO_INLINE static match match_at(const line *axis, int32_t place_q12)
 {
     const int32_t place_lobes_q16 = (place_q12 * axis->lobes_q16) >> 12;
     match found = {{0, 0}, 0};
     for (int32_t n = axis->first; n <= axis->last; n++) {
         const int32_t weight_q12 = sinc_q12(n * axis->lobes_q16 - place_lobes_q16);
-        found.sum.i += weight_q12 * axis->points[DELAY_REACH + n].i;
-        found.sum.q += weight_q12 * axis->points[DELAY_REACH + n].q;
+        found.sum.i += weight_q12 * axis->points[n].i;
+        found.sum.q += weight_q12 * axis->points[n].q;
         found.norm += weight_q12 * weight_q12;
     }
     return found;
 }
 
 /* The power that a sinc at this place explains. */
-static int64_t score(const line *axis, int32_t place_q12)
+DLFSK_INLINE int64_t score(const line *axis, int32_t place_q12)
 {
     const match found = match_at(axis, place_q12);
     const int64_t i = found.sum.i >> 4, q = found.sum.q >> 4;
@@ -69,10 +69,13 @@ static int64_t score(const line *axis, int32_t place_q12)
 static int32_t best_place_q12(const line *axis)
 {
     int32_t place_q12 = 0;
+    NO_UNROLL
     for (int32_t step_q12 = 2048; step_q12 >= 512; step_q12 /= 4) {
-        const int64_t below = score(axis, place_q12 - step_q12);
-        const int64_t above = score(axis, place_q12 + step_q12);
-        const int64_t curve = 2 * score(axis, place_q12) - below - above;
+        int64_t scores[3];
+        NO_UNROLL
+        for (int32_t n = 0; n < 3; n++)
+            scores[n] = score(axis, place_q12 + (n - 1) * step_q12);
+        const int64_t below = scores[0], above = scores[2], curve = 2 * scores[1] - below - above;
         place_q12 += clamp((above - below) * (step_q12 / 2) / (curve > 0 ? curve : 1), step_q12);
     }
     return min32(max32(place_q12, axis->first * 4096), axis->last * 4096);
@@ -97,13 +100,12 @@ static dlfsk_iq turned(pair value, uint32_t phase_q32, int32_t halvings)
 }
 
 /* The cells of one row, with the band's centre brought to 0 Hz. */
-static void load_row(line *delay, const dlfsk_search *search, int32_t index)
+NO_INLINE static void load_row(line *delay, const dlfsk_search *search, int32_t index)
 {
     for (int32_t n = delay->first; n <= delay->last; n++) {
         const int32_t cells = n * delay->stride;
-        delay->points[DELAY_REACH + n] =
-            turned(pair_narrow(search->map[index + cells], search->cell_shift),
-                   (uint32_t)-cells * delay->turn_q32, 0);
+        delay->points[n] = turned(pair_narrow(search->map[index + cells], search->cell_shift),
+                                  (uint32_t)-cells * delay->turn_q32, 0);
     }
 }
 
@@ -115,7 +117,10 @@ void dlfsk_refine(const dlfsk_search *search, int32_t index, dlfsk_target *targe
     const int32_t samples = frame_samples(search);
     const int32_t band = waveform->tones * waveform->tone_spacing;
     const int32_t twice_centre = 2 * waveform->first_tone + band - waveform->tone_spacing;
+    dlfsk_iq delay_points[2 * DELAY_REACH + 1], doppler_points[2 * DOPPLER_REACH + 1];
     line delay, doppler;
+    delay.points = delay_points + DELAY_REACH;
+    doppler.points = doppler_points + DOPPLER_REACH;
 
     lay_line(&delay, cell, plan->delays, band * POW2(16) / waveform->samples_per_subpulse,
              DELAY_REACH);
@@ -133,7 +138,7 @@ void dlfsk_refine(const dlfsk_search *search, int32_t index, dlfsk_target *targe
         const int32_t bins = n * doppler.stride;
         load_row(&delay, search, index + bins * plan->delays);
         const dlfsk_iq height = height_at(&delay, delay_place_q12);
-        doppler.points[DELAY_REACH + n] =
+        doppler.points[n] =
             turned(pair_load(&height), (uint32_t)(signed_bin + bins) * doppler.turn_q32, 1);
     }
     const int32_t doppler_place_q12 = best_place_q12(&doppler);
@@ -153,18 +158,17 @@ void dlfsk_refine(const dlfsk_search *search, int32_t index, dlfsk_target *targe
 
 bool dlfsk_search_peak(const dlfsk_search *search, dlfsk_target *peak)
 {
-    const int32_t cells = search->plan->delays * search->plan->doppler_bins;
-    int32_t best = 0;
+    const dlfsk_cell *cell = search->map, *best = cell;
+    const int32_t shift = search->cell_shift;
     uint32_t most = 0;
     if (!search->ready)
         return false;
-    for (int32_t index = 0; index < cells; index++) {
-        const uint32_t power = cell_power(search, index);
-        if (power > most) {
-            most = power;
-            best = index;
-        }
+    NO_UNROLL
+    for (int32_t left = search->plan->delays * search->plan->doppler_bins; left > 0; left--) {
+        PIN(cell);
+        if (raises(&most, pair_power(pair_narrow(*cell++, shift))))
+            best = cell - 1;
     }
-    dlfsk_refine(search, best, peak);
+    dlfsk_refine(search, (int32_t)(best - search->map), peak);
     return true;
 }

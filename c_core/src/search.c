@@ -36,6 +36,7 @@ dlfsk_status dlfsk_search_init(dlfsk_search *search, const dlfsk_search_plan *pl
         search->turn_row = take_words(&memory, period);
     search->symbols = memory;
     search->frame_ends = search->symbols + search->queue_capacity;
+    NO_UNROLL
     for (int32_t n = 0; n < 2 * BATCH_BLOCKS * delays; n++)
         search->batch[n] = 0;
     return DLFSK_OK;
@@ -61,12 +62,14 @@ dlfsk_status dlfsk_search_queue(dlfsk_search *search, const uint8_t *symbols, in
     if (count > search->queue_capacity - tail) {
         const int32_t head = search->queue_head;
         tail -= head;
+        NO_UNROLL
         for (int32_t n = 0; n < tail; n++) {
             queue[n] = queue[head + n];
             ends[n] = ends[head + n];
         }
         search->queue_head = 0;
     }
+    NO_UNROLL
     for (int32_t n = 0; n < count; n++) {
         queue[tail + n] = symbols[n];
         ends[tail + n] = 0;
@@ -85,39 +88,55 @@ static int32_t map_and_sums_cells(const dlfsk_search_plan *plan)
 }
 
 /* Adds the batch to the map. Its unused columns get the weight 0. */
-static void flush_batch(dlfsk_search *search)
+NO_INLINE static void flush_batch(dlfsk_search *search)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const int32_t delays = plan->delays, drop = 29 - plan->weight_bits;
-    dlfsk_cell *centre = search->map + plan->doppler_bins / 2 * delays;
-    dlfsk_iq weights[BATCH_BLOCKS] = {{0, 0}};
-    for (int32_t bin = 0; bin <= plan->doppler_bins / 2; bin++) {
+    const int32_t delays = plan->delays, drop = 29 - plan->weight_bits, fill = search->batch_fill;
+    const int32_t half = POW2(drop) >> 1;
+    dlfsk_cell *centre = search->map + (plan->doppler_bins >> 1) * delays;
+    union {
+        int16_t parts[2 * BATCH_BLOCKS];
+        uint32_t alignment;
+    } weights = {{0}};
+    NO_UNROLL
+    for (int32_t bin = fill ? plan->doppler_bins >> 1 : -1; bin >= 0; bin--) {
         const int32_t gain_q14 = POW2(14) + ((bin * bin * plan->droop_q30) >> 16);
-        for (int32_t n = 0; n < search->batch_fill; n++) {
+        NO_UNROLL
+        for (int32_t n = 0; n < fill; n++) {
             const dlfsk_iq *turn = phasor((uint32_t)bin * search->batch_phase_q32[n]);
-            weights[n].i = fit16(round_shift(turn->i * gain_q14, drop));
-            weights[n].q = fit16(round_shift(turn->q * gain_q14, drop));
+            weights.parts[n] = fit16((turn->i * gain_q14 + half) >> drop);
+            weights.parts[BATCH_BLOCKS + n] = fit16((turn->q * gain_q14 + half) >> drop);
         }
         /* Bin 0 has no sine row: its zeros go to the running sums. */
         dlfsk_kernel_doppler(centre + bin * delays, bin ? centre - bin * delays : search->sums,
-                             search->batch, delays, weights);
+                             search->batch, weights.parts, delays);
     }
     search->batch_fill = 0;
 }
 
 /* The block centres on samples `first` to `end` - 1 of the frame as sent. */
-static void close_block(dlfsk_search *search, int32_t first, int32_t end)
+NO_INLINE static void close_block(dlfsk_search *search, int32_t first, int32_t end)
 {
     const dlfsk_search_plan *plan = search->plan;
-    dlfsk_kernel_store_block(search->batch + search->batch_fill, search->sums, plan->delays,
-                             plan->stride_bits, 15 + plan->turn_bits - plan->block_bits);
+    const int32_t stride_bits = plan->stride_bits, shift = 15 + plan->turn_bits - plan->block_bits;
+    int16_t *column = search->batch + search->batch_fill;
+    dlfsk_cell *sums = search->sums;
+    NO_UNROLL
+    for (const dlfsk_cell *stop = sums + 2 * plan->delays; sums != stop; sums += 2) {
+        const dlfsk_cell block = {sums[1].i >> stride_bits, sums[1].q >> stride_bits};
+        sums[0] = (dlfsk_cell){sums[0].i - block.i, sums[0].q - block.q};
+        sums[1].i = sums[1].q = 0;
+        column[0] = fit16(round_shift(block.i, shift));
+        column[BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
+        column += 2 * BATCH_BLOCKS;
+    }
     search->batch_phase_q32[search->batch_fill] =
         (uint32_t)((plan->doppler_step_q48 * (uint32_t)(first + end - 1)) >> 17);
     if (++search->batch_fill == BATCH_BLOCKS)
         flush_batch(search);
 }
 
-static void follow_level(dlfsk_search *search, uint64_t energy)
+NO_INLINE static void follow_level(dlfsk_search *search, uint64_t energy)
 {
     const dlfsk_search_plan *plan = search->plan;
     if (energy <= search->loudest)
@@ -131,11 +150,12 @@ static void follow_level(dlfsk_search *search, uint64_t energy)
         return;
     flush_batch(search);
     dlfsk_cell *cell = search->map;
+    NO_UNROLL
     for (const dlfsk_cell *end = cell + map_and_sums_cells(plan); cell != end; cell++)
         *cell = (dlfsk_cell){cell->i >> rise, cell->q >> rise};
 }
 
-static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
+NO_INLINE static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
 {
     const int32_t period = search->plan->waveform.samples_per_subpulse;
     dlfsk_cell *cell = search->map;
@@ -144,11 +164,12 @@ static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
     search->loudest = 0;
     search->shift = 0;
     /* Later windows add only their newest samples to the level, so the older ones count here. */
+    NO_UNROLL
     for (int32_t end = search->plan->delays - 1; end > 0; end -= period)
         follow_level(search, dlfsk_kernel_energy(x + max32(end - period, 0), min32(end, period)));
 }
 
-static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_before)
+NO_INLINE static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_before)
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t half = POW2(search->shift) >> 1;
@@ -158,38 +179,61 @@ static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_bef
         for (int32_t d = 0; d < plan->delays; d++) {
             dlfsk_cell sum = {half, half};
             dlfsk_kernel_correlate(&sum, x + d + first, search->mix_row + first, end - first);
-            search->sums[2 * d + 1] = pair_product(pair_narrow(sum, search->shift), unit);
+            search->sums[2 * d] = search->sums[2 * d + 1] =
+                pair_product(pair_narrow(sum, search->shift), unit);
         }
         close_block(search, sent_before + first, sent_before + end);
         first = end;
     }
 }
 
-static void add_subpulse(dlfsk_search *search, const dlfsk_iq *x, int32_t tone)
+/* The rows repeat after a period, so the delays go a period at a time. */
+DLFSK_INLINE void slide_over_delays(sliding_sum *slide, dlfsk_cell *sums, const dlfsk_iq *x,
+                                    int32_t delays, int32_t period)
+{
+    NO_UNROLL
+    for (; delays > period; delays -= period, sums += 2 * period) {
+        dlfsk_kernel_slide(sums, x, period, slide);
+        x += period;
+        slide->sum =
+            pair_slide(slide->sum, pair_load_aligned(x + period - 1), pair_load_aligned(x - 1),
+                       pair_load_aligned(slide->mix + period - 1));
+    }
+    dlfsk_kernel_slide(sums, x, delays, slide);
+}
+
+/* Takes `count` queued subpulses of one frame, whose windows lie a period apart from `x` on. */
+NO_INLINE static void add_subpulses(dlfsk_search *search, const dlfsk_iq *x, int32_t count)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const int32_t period = plan->waveform.samples_per_subpulse;
-    const int32_t step = tone_step(&plan->waveform, tone);
-    const uint64_t energy = dlfsk_kernel_energy(x + plan->delays - 1, period);
-    search->frame.energy += energy;
-    follow_level(search, energy);
-    const int32_t end = ++search->frame.subpulses * period;
-    dlfsk_kernel_tone(search->mix_row, period, plan->mix_table, period, 0, step);
-    if (plan->slices > 1) {
-        add_slices(search, x, end - period);
-        return;
-    }
-    if (search->turn_row != search->mix_row)
-        dlfsk_kernel_tone(search->turn_row, min32(period, plan->delays), plan->turn_table, period,
-                          0, step);
-    const int32_t half = POW2(search->shift) >> 1; /* so that the kernel's shift rounds */
-    dlfsk_cell sum = {half, half};
-    dlfsk_kernel_correlate(&sum, x, search->mix_row, period);
-    dlfsk_kernel_slide(search->sums, plan->delays, &sum, search->shift, x, search->mix_row,
-                       search->turn_row, period);
-    if ((search->frame.subpulses & (POW2(plan->stride_bits) - 1)) == 0) {
-        const int32_t first = end - (period << plan->stride_bits);
-        close_block(search, first, first + period);
+    const int32_t period = plan->waveform.samples_per_subpulse, delays = plan->delays;
+    const uint8_t *symbol = search->symbols + search->queue_head, *const end = symbol + count;
+    sliding_sum slide = {{0, 0}, 0, period, search->mix_row, search->turn_row};
+    search->queue_head += count;
+    NO_UNROLL
+    for (; symbol != end; symbol++, x += period) {
+        const uint64_t energy = dlfsk_kernel_energy(x + delays - 1, period);
+        search->frame.energy += energy;
+        if (energy > search->loudest)
+            follow_level(search, energy);
+        const int32_t step = tone_step(&plan->waveform, *symbol);
+        dlfsk_kernel_tone(search->mix_row, period, plan->mix_table, period, 0, step);
+        if (plan->slices > 1) {
+            add_slices(search, x, search->frame.subpulses++ * period);
+            continue;
+        }
+        if (search->turn_row != search->mix_row)
+            dlfsk_kernel_tone(search->turn_row, min32(period, delays), plan->turn_table, period, 0,
+                              step);
+        slide.shift = search->shift;
+        slide.sum.i = slide.sum.q = POW2(slide.shift) >> 1; /* so that the kernel's shift rounds */
+        dlfsk_kernel_correlate(&slide.sum, x, search->mix_row, period);
+        slide_over_delays(&slide, search->sums, x, delays, period);
+        const int32_t stride = POW2(plan->stride_bits);
+        if ((++search->frame.subpulses & (stride - 1)) == 0) {
+            const int32_t first = (search->frame.subpulses - stride) * period;
+            close_block(search, first, first + period);
+        }
     }
 }
 
@@ -201,6 +245,7 @@ static void drain_sums(dlfsk_search *search)
     for (int32_t centre = subpulses & -stride; centre < subpulses - 1 + stride; centre += stride) {
         const int32_t silence = min32(centre + stride - subpulses, stride);
         dlfsk_cell *sums = search->sums;
+        NO_UNROLL
         for (int32_t d = 0; d < search->plan->delays; d++, sums += 2)
             sums[1] =
                 (dlfsk_cell){sums[1].i + silence * sums[0].i, sums[1].q + silence * sums[0].q};
@@ -209,7 +254,7 @@ static void drain_sums(dlfsk_search *search)
 }
 
 /* Turns the cosine and sine rows into bins +f and -f, and notes the size of the largest cell. */
-static void finish_frame(dlfsk_search *search)
+NO_INLINE static void finish_frame(dlfsk_search *search)
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t delays = plan->delays;
@@ -217,14 +262,17 @@ static void finish_frame(dlfsk_search *search)
     uint32_t size = 0;
     drain_sums(search);
     flush_batch(search);
+    NO_UNROLL
     for (int32_t d = 0; d < delays; d++)
         size |= (uint32_t)(abs32(centre[d].i) | abs32(centre[d].q));
-    for (int32_t bin = 1; bin <= plan->doppler_bins / 2; bin++) {
-        dlfsk_cell *up = centre + bin * delays, *down = centre - bin * delays;
-        for (int32_t d = 0; d < delays; d++) {
-            const dlfsk_cell c = up[d], s = down[d];
-            up[d] = (dlfsk_cell){c.i + s.q, c.q - s.i};
-            down[d] = (dlfsk_cell){c.i - s.q, c.q + s.i};
+    dlfsk_cell *up = centre + delays;
+    NO_UNROLL
+    for (dlfsk_cell *row = centre; row != search->map; row -= delays) {
+        NO_UNROLL
+        for (dlfsk_cell *down = row - delays; down != row; up++, down++) {
+            const dlfsk_cell c = *up, s = *down;
+            *up = (dlfsk_cell){c.i + s.q, c.q - s.i};
+            *down = (dlfsk_cell){c.i - s.q, c.q + s.i};
             size |= (uint32_t)((abs32(c.i) + abs32(s.q)) | (abs32(c.q) + abs32(s.i)));
         }
     }
@@ -232,6 +280,20 @@ static void finish_frame(dlfsk_search *search)
     search->frame.map_exponent =
         fit16(search->shift - plan->mix_bits + 15 - plan->block_bits - plan->weight_bits);
     search->ready = true;
+}
+
+/* How many subpulses from window `x` on lie in the chunk, in the queue and in one frame. */
+static int32_t run_length(const dlfsk_search *search, const chunk *input, const dlfsk_iq *x)
+{
+    const int32_t more =
+        windows_after(&search->window, input, x, search->plan->waveform.samples_per_subpulse);
+    const uint8_t *const first = search->frame_ends + search->queue_head, *at = first;
+    const uint8_t *const last = first + min32(more, search->queue_tail - search->queue_head - 1);
+    NO_UNROLL
+    for (; at != last; at++)
+        if (*at)
+            break;
+    return (int32_t)(at - first) + 1;
 }
 
 int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t count)
@@ -252,14 +314,16 @@ int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t
             search->lost_reach = window->held;
         if (!x)
             break;
-        const int32_t tone = search->symbols[search->queue_head];
-        const bool ends_frame = search->frame_ends[search->queue_head++];
+        const int32_t run = run_length(search, &input, x);
+        const bool ends_frame = search->frame_ends[search->queue_head + run - 1];
         if (search->frame.subpulses == 0)
             start_frame(search, x);
-        add_subpulse(search, x, tone);
+        add_subpulses(search, x, run);
+        x += (run - 1) * period;
+        input.used += (run - 1) * period;
         if (search->lost_reach > 0) {
             search->frame.lost_samples = 1;
-            search->lost_reach -= period;
+            search->lost_reach -= run * period;
         }
         if (ends_frame)
             finish_frame(search);

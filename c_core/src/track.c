@@ -40,8 +40,9 @@ static void measure(const dlfsk_receiver *receiver, int32_t tone, pair *narrow)
     sums[LATE] = moved(sums, part(x, row, gate), part(x + period, row, gate));
     for (int n = 0; n < SUMS; n++)
         size |= (uint32_t)(abs32(sums[n].i) | abs32(sums[n].q));
+    const int32_t shift = shift_to_fit(size, 14);
     for (int n = 0; n < SUMS; n++)
-        narrow[n] = pair_narrow(sums[n], shift_to_fit(size, 14));
+        narrow[n] = pair_narrow(sums[n], shift);
 }
 
 /* Within 1024 when the numerator is within the two powers. */

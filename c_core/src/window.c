@@ -2,15 +2,16 @@
 #include "kernels.h"
 
 /* Forwards, so `to` may overlap `from` from below. */
-static void copy_samples(dlfsk_iq *to, const dlfsk_iq *from, int32_t count)
+NO_INLINE static void copy_samples(dlfsk_iq *to, const dlfsk_iq *from, int32_t count)
 {
-    DLFSK_UNROLL(4)
+    UNROLL(4)
     for (int32_t n = 0; n < count; n++)
         pair_copy(to + n, from + n);
 }
 
 static void append_silence(dlfsk_window *window, int32_t count)
 {
+    NO_UNROLL
     for (; count > 0; count--)
         pair_store_aligned(window->buffer + window->held++, pair_of(0, 0));
 }

@@ -15,6 +15,11 @@ def struct_bytes(name: str) -> int:
     return int(ffi.sizeof(name))
 
 
+def allow_avx2(allowed: bool) -> bool:
+    """Chooses the kernels for the whole process, and tells whether they are now AVX2's."""
+    return bool(lib.host_allow_avx2(allowed))
+
+
 class SharedArray:
     __slots__ = ("_array", "pointer")
 

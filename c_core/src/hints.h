@@ -1,0 +1,71 @@
+/* Hints to the compiler, and which tuned code it can build. None changes a result. */
+#ifndef DLFSK_HINTS_H
+#define DLFSK_HINTS_H
+
+#include "fixed.h"
+
+#if defined(__GNUC__) && defined(__ARMEL__) && !defined(DLFSK_PORTABLE) && !defined(DLFSK_CHECKED)
+#if defined(__ARM_FEATURE_DSP) && defined(__ARM_FEATURE_SIMD32)
+#define DLFSK_ARM_DSP
+#elif defined(__thumb__) && !defined(__thumb2__)
+#define DLFSK_THUMB1
+#endif
+#endif
+
+#ifndef DLFSK_ASSEMBLY
+#if (defined(DLFSK_ARM_DSP) || defined(DLFSK_THUMB1)) && __ARM_ARCH_PROFILE == 'M'
+#define DLFSK_ASSEMBLY 1
+#else
+#define DLFSK_ASSEMBLY 0
+#endif
+#endif
+
+/* Here a program can link kernels of its own over the core's, as the Python bindings do. */
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32) && !defined(__CYGWIN__)
+#define DLFSK_WEAK_KERNELS
+#endif
+
+/* clang unrolls nearly every loop on Cortex-M, which only pays in the innermost ones. */
+#if defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 8)
+#define LOOP_HINT(text) _Pragma(#text)
+#else
+#define LOOP_HINT(text)
+#endif
+#define NO_UNROLL LOOP_HINT(GCC unroll 1)
+#ifdef __OPTIMIZE_SIZE__
+#define UNROLL(times)
+#else
+#define UNROLL(times) LOOP_HINT(GCC unroll times)
+#endif
+
+/* Keeps a function's registers and stack frame out of its caller's. */
+#ifdef __GNUC__
+#define NO_INLINE __attribute__((noinline))
+#else
+#define NO_INLINE
+#endif
+
+/* Has a value in a register at this point, so that the compiler cannot rework an unrolled loop into
+ * one with more values than registers. */
+#if DLFSK_ASSEMBLY
+#define PIN(value) __asm__ volatile("" : "+r"(value))
+#else
+#define PIN(value) ((void)0)
+#endif
+
+/* Raises a running maximum. That seldom happens, so a branch costs less than skipped moves. */
+DLFSK_INLINE bool raises(uint32_t *most, uint32_t value)
+{
+#if DLFSK_ASSEMBLY
+    if (__builtin_expect(value <= *most, 1))
+        return false;
+    PIN(value);
+#else
+    if (value <= *most)
+        return false;
+#endif
+    *most = value;
+    return true;
+}
+
+#endif

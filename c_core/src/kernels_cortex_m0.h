@@ -1,0 +1,256 @@
+/* Four kernels in Thumb-1: Cortex-M0, M0+ and M23. Most instructions reach only r0 to r7, where
+ * compilers spill. Sums wait in the high registers, which `add` and `mov` can reach. */
+
+/* clang-format off */
+#define ENTER                                                                                      \
+    ".syntax unified\n"                                                                            \
+    "   push    {r4-r7, lr}\n"                                                                     \
+    "   mov     r4, r8\n"                                                                          \
+    "   mov     r5, r9\n"                                                                          \
+    "   mov     r6, r10\n"                                                                         \
+    "   mov     r7, r11\n"                                                                         \
+    "   push    {r3-r7}\n"
+#define LEAVE                                                                                      \
+    "   pop     {r3-r7}\n"                                                                         \
+    "   mov     r8, r4\n"                                                                          \
+    "   mov     r9, r5\n"                                                                          \
+    "   mov     r10, r6\n"                                                                         \
+    "   mov     r11, r7\n"                                                                         \
+    "   pop     {r4-r7, pc}\n"
+
+KERNEL_IN_ASSEMBLY void dlfsk_kernel_tone(ARGUMENT dlfsk_iq *out, ARGUMENT int32_t count,
+                                          ARGUMENT const dlfsk_iq *table, ARGUMENT int32_t period,
+                                          ARGUMENT int32_t index, ARGUMENT int32_t step)
+{
+    /* All in bytes. r1: index   r2 to r5: the table, and 1 to 3 steps on   r8: period
+     * r9: the end of out   r12: of its whole fours   lr: four steps, less enough periods to be < 0 */
+    __asm__(ENTER
+            "   lsls    r4, r1, #2\n"
+            "   adds    r4, r0\n"
+            "   mov     r9, r4\n"
+            "   lsrs    r1, #2\n"
+            "   lsls    r1, #4\n"
+            "   adds    r1, r0\n"
+            "   mov     r12, r1\n"
+            "   ldr     r1, [sp, #40]\n"
+            "   ldr     r7, [sp, #44]\n"
+            "   lsls    r1, #2\n"
+            "   lsls    r7, #2\n"
+            "   lsls    r3, #2\n"
+            "   mov     r8, r3\n"
+            "   lsls    r6, r7, #2\n"
+            "1: subs    r6, r3\n"
+            "   bpl     1b\n"
+            "   mov     lr, r6\n"
+            "   adds    r3, r2, r7\n"
+            "   adds    r4, r3, r7\n"
+            "   adds    r5, r4, r7\n"
+            "   b       3f\n"
+            "2: ldr     r6, [r2, r1]\n"
+            "   ldr     r7, [r3, r1]\n"
+            "   stm     r0!, {r6, r7}\n"
+            "   ldr     r6, [r4, r1]\n"
+            "   ldr     r7, [r5, r1]\n"
+            "   stm     r0!, {r6, r7}\n"
+            "   add     r1, lr\n"
+            "   cmp     r1, #0\n"
+            "   bge     3f\n"
+            "   add     r1, r8\n"
+            "3: cmp     r0, r12\n"
+            "   bne     2b\n"
+            "   subs    r3, r2\n"
+            "   b       5f\n"
+            "4: ldr     r6, [r2, r1]\n"
+            "   stm     r0!, {r6}\n"
+            "   adds    r1, r3\n"
+            "5: cmp     r0, r9\n"
+            "   bne     4b\n"
+            LEAVE);
+}
+
+KERNEL_IN_ASSEMBLY void dlfsk_kernel_correlate(ARGUMENT dlfsk_cell *sum, ARGUMENT const dlfsk_iq *x,
+                                               ARGUMENT const dlfsk_iq *w, ARGUMENT int32_t count)
+{
+    /* r8: the end of x   r12, lr: the sum */
+    __asm__(".syntax unified\n"
+            ".macro mix x, w\n"
+            "   sxth    r0, \\x\n"
+            "   sxth    r3, \\w\n"
+            "   muls    r0, r3\n"
+            "   add     r12, r0\n"
+            "   asrs    r0, \\x, #16\n"
+            "   muls    r3, r0\n"
+            "   asrs    \\w, #16\n"
+            "   muls    r0, \\w\n"
+            "   add     r12, r0\n"
+            "   sxth    \\x, \\x\n"
+            "   muls    \\x, \\w\n"
+            "   subs    r3, \\x\n"
+            "   add     lr, r3\n"
+            ".endm\n"
+            "   push    {r4-r7, lr}\n"
+            "   mov     r4, r8\n"
+            "   push    {r0, r4}\n"
+            "   ldm     r0!, {r4, r5}\n"
+            "   mov     r12, r4\n"
+            "   mov     lr, r5\n"
+            "   lsls    r0, r3, #2\n"
+            "   adds    r0, r1\n"
+            "   mov     r8, r0\n"
+            "   lsrs    r3, #1\n"
+            "   bcc     2f\n"
+            "   ldm     r1!, {r4}\n"
+            "   ldm     r2!, {r6}\n"
+            "   mix     r4, r6\n"
+            "   b       2f\n"
+            "1: ldm     r1!, {r4, r5}\n"
+            "   ldm     r2!, {r6, r7}\n"
+            "   mix     r4, r6\n"
+            "   mix     r5, r7\n"
+            "2: cmp     r1, r8\n"
+            "   bne     1b\n"
+            "   pop     {r0, r4}\n"
+            "   mov     r8, r4\n"
+            "   mov     r4, r12\n"
+            "   mov     r5, lr\n"
+            "   stm     r0!, {r4, r5}\n"
+            "   pop     {r4-r7, pc}\n"
+            ".purgem mix\n");
+}
+
+KERNEL_IN_ASSEMBLY static void slide_by_mix(ARGUMENT dlfsk_cell *sums, ARGUMENT const dlfsk_iq *x,
+                                            ARGUMENT int32_t count, ARGUMENT sliding_sum *slide)
+{
+    /* Each complex product takes three multiplications, by w.i, w.q - w.i and w.q + w.i. They may
+     * wrap, which cancels.
+     * r0: sums   r1: x   r2 to r4: those three factors   r8, r9: the sum   r10: shift
+     * r11: period in bytes   r12: the last x   lr: from x to mix, in bytes */
+    __asm__(ENTER
+            "   subs    r2, #1\n"
+            "   lsls    r2, #2\n"
+            "   adds    r2, r1\n"
+            "   mov     r12, r2\n"
+            "   ldm     r3!, {r2, r4-r7}\n"
+            "   mov     r8, r2\n"
+            "   mov     r9, r4\n"
+            "   mov     r10, r5\n"
+            "   lsls    r6, #2\n"
+            "   mov     r11, r6\n"
+            "   subs    r7, r1\n"
+            "   mov     lr, r7\n"
+            "1: mov     r2, lr\n"
+            "   ldr     r3, [r1, r2]\n"
+            "   sxth    r2, r3\n"
+            "   asrs    r3, #16\n"
+            "   adds    r4, r3, r2\n"
+            "   subs    r3, r2\n"
+            /* (sum >> shift) * w */
+            "   mov     r7, r10\n"
+            "   mov     r6, r8\n"
+            "   asrs    r6, r7\n"
+            "   mov     r5, r9\n"
+            "   asrs    r5, r7\n"
+            "   adds    r7, r6, r5\n"
+            "   muls    r7, r2\n"
+            "   muls    r5, r4\n"
+            "   muls    r6, r3\n"
+            "   subs    r5, r7, r5\n"
+            "   adds    r6, r7\n"
+            /* into both running sums */
+            ".rept 2\n"
+            "   ldr     r7, [r0]\n"
+            "   adds    r5, r7\n"
+            "   ldr     r7, [r0, #4]\n"
+            "   adds    r6, r7\n"
+            "   stm     r0!, {r5, r6}\n"
+            ".endr\n"
+            "   cmp     r1, r12\n"
+            "   beq     2f\n"
+            /* entering - leaving */
+            "   mov     r5, r11\n"
+            "   ldrsh   r6, [r1, r5]\n"
+            "   ldr     r5, [r1, r5]\n"
+            "   asrs    r5, #16\n"
+            "   ldr     r7, [r1]\n"
+            "   sxth    r7, r7\n"
+            "   subs    r6, r7\n"
+            "   ldm     r1!, {r7}\n"
+            "   asrs    r7, #16\n"
+            "   subs    r5, r7\n"
+            /* times conj(w), into the sum */
+            "   adds    r7, r6, r5\n"
+            "   muls    r7, r2\n"
+            "   muls    r5, r3\n"
+            "   muls    r6, r4\n"
+            "   adds    r5, r7\n"
+            "   subs    r7, r6\n"
+            "   add     r8, r5\n"
+            "   add     r9, r7\n"
+            "   b       1b\n"
+            "2: ldr     r3, [sp]\n"
+            "   mov     r4, r8\n"
+            "   mov     r5, r9\n"
+            "   stm     r3!, {r4, r5}\n"
+            LEAVE);
+}
+
+KERNEL_IN_ASSEMBLY void dlfsk_kernel_doppler(ARGUMENT dlfsk_cell *cosine_row,
+                                             ARGUMENT dlfsk_cell *sine_row,
+                                             ARGUMENT const int16_t *batch,
+                                             ARGUMENT const int16_t *weights,
+                                             ARGUMENT int32_t delays)
+{
+    /* A turn of the loop takes the I or the Q of one delay.
+     * r3, r4: its two sums   r8 to r11: cosines   the stack: sines   r12: the end of the batch */
+    __asm__(ENTER
+            ".macro weigh value, cosine, sine\n"
+            "   mov     r7, \\cosine\n"
+            "   muls    r7, \\value\n"
+            "   adds    r3, r7\n"
+            "   ldr     r7, [sp, #\\sine]\n"
+            "   muls    r7, \\value\n"
+            "   adds    r4, r7\n"
+            ".endm\n"
+            ".macro two_blocks cosine, next_cosine, sine\n"
+            "   ldm     r2!, {r5}\n"
+            "   sxth    r6, r5\n"
+            "   asrs    r5, #16\n"
+            "   weigh   r6, \\cosine, \\sine\n"
+            "   weigh   r5, \\next_cosine, (\\sine+4)\n"
+            ".endm\n"
+            ".macro four_weights\n"
+            "   ldm     r3!, {r5, r7}\n"
+            "   sxth    r4, r5\n"
+            "   asrs    r5, #16\n"
+            "   sxth    r6, r7\n"
+            "   asrs    r7, #16\n"
+            ".endm\n"
+            "   ldr     r4, [sp, #40]\n"
+            "   lsls    r4, #4\n"
+            "   adds    r4, r2\n"
+            "   mov     r12, r4\n"
+            "   four_weights\n"
+            "   mov     r8, r4\n"
+            "   mov     r9, r5\n"
+            "   mov     r10, r6\n"
+            "   mov     r11, r7\n"
+            "   four_weights\n"
+            "   push    {r4-r7}\n"
+            "1: ldr     r3, [r0]\n"
+            "   ldr     r4, [r1]\n"
+            "   two_blocks r8, r9, 0\n"
+            "   two_blocks r10, r11, 8\n"
+            "   stm     r0!, {r3}\n"
+            "   stm     r1!, {r4}\n"
+            "   cmp     r2, r12\n"
+            "   bne     1b\n"
+            "   add     sp, #16\n"
+            LEAVE
+            ".purgem weigh\n"
+            ".purgem two_blocks\n"
+            ".purgem four_weights\n");
+}
+
+#undef ENTER
+#undef LEAVE
+/* clang-format on */
