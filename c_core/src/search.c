@@ -172,12 +172,11 @@ NO_INLINE static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
 NO_INLINE static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_before)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const int32_t half = POW2(search->shift) >> 1;
     const pair unit = pair_of(POW2(plan->turn_bits), 0);
     for (int32_t slice = 0, first = 0; slice < plan->slices; slice++) {
         const int32_t end = plan->waveform.samples_per_subpulse * (slice + 1) / plan->slices;
         for (int32_t d = 0; d < plan->delays; d++) {
-            dlfsk_cell sum = {half, half};
+            dlfsk_cell sum = {0, 0}; /* the block is rounded later, and twice would bias it */
             dlfsk_kernel_correlate(&sum, x + d + first, search->mix_row + first, end - first);
             search->sums[2 * d] = search->sums[2 * d + 1] =
                 pair_product(pair_narrow(sum, search->shift), unit);

@@ -43,7 +43,7 @@ DLFSK_INLINE void window_advance(dlfsk_window *window, const chunk *input, const
                                  int32_t step)
 {
     window->held = max32(window->length - step, 0);
-    window->gap += max32(step - window->length, 0);
+    window->gap += max32(step - window->length, 0); /* zeros may still be owed */
     if (window->held > 0 && !window_in_chunk(window, input))
         dlfsk_window_keep(window, x + step);
 }

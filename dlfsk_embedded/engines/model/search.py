@@ -86,7 +86,7 @@ def _slices(windows: Raw, k: Raw, shifts: Raw, plan: SearchPlan) -> _Blocks:
     tones = conj(mix(k, np.arange(period), period))
     by_delay = (times(windows[:, d : d + period], tones) for d in range(delays))
     sums = np.stack([np.add.reduceat(mixed, edges[:-1], axis=1) for mixed in by_delay], axis=2)
-    values = rounded(sums, shifts[:, None, None, None], 16) * 2**plan.turn_bits
+    values = shifted(sums, shifts[:, None, None, None], 16) * 2**plan.turn_bits
     spans = np.add.outer(2 * period * np.arange(len(k)), edges[:-1] + edges[1:] - 1)
     return _Blocks(values.reshape(-1, delays, 2), shifts.repeat(plan.slices), spans.ravel())
 
