@@ -121,7 +121,7 @@ def behind_leakage(
         for frame in dl.sense(echo, burst.symbols, config, buffered=False)[_SETTLING_FRAMES:]:
             false = len(frame.targets) > _finds(frame, frame.targets, truth, config)
             rows.append((_finds(frame, [frame.peak], truth, config), false, frame.peak.snr_db))
-    is_peak, false_target, snr_db = np.mean(rows, axis=0)
+    is_peak, false_target, snr_db = np.array(rows).mean(axis=0)
     return is_peak, false_target, snr_db
 
 

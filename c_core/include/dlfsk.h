@@ -326,8 +326,8 @@ int32_t dlfsk_plan_search(dlfsk_search_plan *plan, const dlfsk_config *config, v
 dlfsk_status dlfsk_search_init(dlfsk_search *search, const dlfsk_search_plan *plan, void *memory,
                                size_t bytes);
 int32_t dlfsk_search_room(const dlfsk_search *search);
-/* Tells the search what is being sent, and whether the last of these symbols ends a frame.
- * A frame longer than max_subpulses is DLFSK_ERROR_ARGUMENT. */
+/* Tells the search what is being sent, and whether the last of these symbols ends a frame. A frame
+ * longer than max_subpulses, or an end that comes with no symbol, is DLFSK_ERROR_ARGUMENT. */
 dlfsk_status dlfsk_search_queue(dlfsk_search *search, const uint8_t *symbols, int32_t count,
                                 bool ends_frame);
 /* Sample 0 is the instant at which the first symbol began. NULL stands for samples that were lost.
