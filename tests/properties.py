@@ -9,10 +9,22 @@ from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.jobs.verify import verify
 from dlfsk_embedded.jobs.verify.scenes import built_in_scenes, has_packets
 
+# The reference configuration, and one for each way in which the arithmetic can take another path.
+CONFIGS = {
+    "reference": dl.Config(),
+    "2-tones": dl.Config(tones=2),
+    "256-tones": dl.Config(tones=256),
+    "100-samples": dl.Config(samples_per_subpulse=100),
+    "spacing-3": dl.Config(tone_spacing=3),
+    "80-delays": dl.Config(delays=80),
+    "first-delay-40": dl.Config(first_delay=40),
+    **{name: dl.Config.preset(name) for name in ("radio", "link", "sonar")},
+}
+
 
 def equals_the_model(config, seed, engine="c"):
     checks = verify(config, engine, built_in_scenes(config, seed))
-    assert [check for check in checks if check.difference] == []
+    assert [check for check in checks if check.difference] == [], config
     assert {"framer", "modulator", "demodulator", "search"} <= {c.stage for c in checks if c.values}
 
 

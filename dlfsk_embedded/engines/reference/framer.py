@@ -10,7 +10,7 @@ from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines.interface import FRAME, Records
 
 _FLAT, _LIMIT, _END = 1, 2, 3
-_LOOK_AHEAD = 512  # subpulses
+_LOOK_AHEAD = 128  # subpulses
 
 
 def flatness(counts: list[int]) -> Fraction:
@@ -28,6 +28,9 @@ class Framer:
     def push(self, symbols: Symbols) -> Records:
         config, frames = self._config, []
         while len(symbols):
+            too_early = min(max(config.min_subpulses - 1 - self._counts.sum(), 0), len(symbols) - 1)
+            self._counts += np.bincount(symbols[:too_early], minlength=config.tones)
+            symbols = symbols[too_early:]
             ahead = symbols[: min(config.max_subpulses - self._counts.sum(), _LOOK_AHEAD)]
             counts = self._counts + (ahead[:, None] == np.arange(config.tones)).cumsum(axis=0)
             flat = self._first_flat(counts)

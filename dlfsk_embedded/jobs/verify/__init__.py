@@ -13,7 +13,7 @@ from dlfsk_embedded.errors import InputError, InputWarning
 from dlfsk_embedded.jobs.verify.accuracy import against_float
 from dlfsk_embedded.jobs.verify.compare import Check, compare
 from dlfsk_embedded.jobs.verify.replay import replay
-from dlfsk_embedded.jobs.verify.runs import KINDS, Run
+from dlfsk_embedded.jobs.verify.runs import STAGES, Run
 from dlfsk_embedded.jobs.verify.scenes import (
     Scene,
     built_in_scenes,
@@ -27,7 +27,6 @@ from dlfsk_embedded.progress import progress
 
 __all__ = ["Check", "Scene", "verify", "verify_chain", "verify_trace"]
 
-_STAGES = [output.stage for kind in KINDS.values() for output in kind.outputs.values()]
 
 
 def verify(
@@ -116,4 +115,4 @@ def _merged(checks: list[Check]) -> list[Check]:
                 error=None if check.error is None else max(check.error, earlier.error or 0),
             )
         merged[check.stage, check.against] = check
-    return sorted(merged.values(), key=lambda c: (_STAGES.index(c.stage), c.against == "float"))
+    return sorted(merged.values(), key=lambda c: (STAGES.index(c.stage), c.against == "float"))

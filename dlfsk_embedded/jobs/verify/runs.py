@@ -73,6 +73,7 @@ KINDS = {
         {"rest": Output("echo subtraction", "sample", IQ)},
     ),
 }
+STAGES = [output.stage for kind in KINDS.values() for output in kind.outputs.values()]
 
 
 @dataclass

@@ -1,0 +1,91 @@
+"""The trace hook on QEMU's UART, and `dlfsk verify --dump` on that log."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from checks import boards
+from dlfsk_embedded import Config
+from dlfsk_embedded.cli import run
+from dlfsk_embedded.engines.settings import core_settings
+from dlfsk_embedded.jobs.verify.runs import STAGES
+from dlfsk_embedded.jobs.verify.trace import read_trace
+from dlfsk_embedded.sources import C_CORE
+
+NODE = Path(__file__).with_name("traced_node.c")
+SETTINGS = {"tones": 4, "samples_per_subpulse": 8, "seeds": 4, "delays": 16, "doppler_bins": 5}
+
+
+def flags(core=C_CORE, leakage_taps=4):
+    config = Config(**SETTINGS, leakage_taps=leakage_taps)
+    values = core_settings(config)._replace(payload_bytes=16)
+    members = f"{{{{{','.join(map(str, values[:4]))}}},{','.join(map(str, values[4:]))}}}"
+    return ["-Os", *boards.STRICT, f"-I{core / 'include'}", f"-DSETTINGS={members}"]
+
+
+def capture(board, log, *defines, core=C_CORE, leakage_taps=4):
+    sources = [NODE, *(core / "src").glob("*.c")]
+    options = [*flags(core, leakage_taps), "-DDLFSK_TRACE", *defines]
+    log.write_text(boards.run(board, boards.build(board, sources, log.with_suffix(".elf"), options)))
+    return log
+
+
+def verify(capsys, log, *more, status=0, leakage_taps=4):
+    settings = [f"--set={key}={value}" for key, value in SETTINGS.items()]
+    line = ["verify", "--json", "--dump", log, *settings, f"--set=leakage_taps={leakage_taps}"]
+    assert run(list(map(str, [*line, *more]))) == status
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("board", ["microbit", "mps2-an386", "virt"])
+def test_a_sound_build_passes_at_every_stage(board, tmp_path, capsys):
+    report = verify(capsys, capture(board, tmp_path / "uart.log"))
+    compared = {c["stage"] for c in report["checks"] if c["against"] == "model" and c["values"]}
+    assert compared == set(STAGES)
+
+
+def test_a_fault_planted_in_the_core_is_named(tmp_path, capsys):
+    core = shutil.copytree(C_CORE, tmp_path / "core")
+    source = core / "src" / "search.c"
+    source.write_text(
+        "#define dlfsk_search_push sound_push\n"
+        + source.read_text()
+        + """
+        #undef dlfsk_search_push
+        int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t count)
+        {
+            const int32_t used = sound_push(search, samples, count);
+            if (search->ready && search->frame.start > 0)
+                search->map[3 * 16 + 9].q ^= 1;
+            return used;
+        }
+        """
+    )
+    log = capture("mps2-an386", tmp_path / "uart.log", core=core)
+    first = verify(capsys, log, status=1)["first_difference"]
+    assert (first["stage"], first["index"]) == ("search", 1)
+    assert first["difference"].startswith("frame 1, map row 3, column 9, Q is ")
+
+
+def test_samples_can_come_from_a_recording_instead(tmp_path, capsys):
+    full = capture("host", tmp_path / "full.log", leakage_taps=0)
+    log = capture("host", tmp_path / "short.log", "-DDLFSK_TRACE_RECORDED", leakage_taps=0)
+    for kind in "receiver", "search":
+        (samples,) = (run["samples"] for run in read_trace(full)[1] if run.kind == kind)
+        samples.astype(np.int16).tofile(recording := tmp_path / f"{kind}.cs16")
+        lines = [line for line in log.read_text().splitlines() if line.startswith(f"@{kind}")]
+        assert not any(".samples" in line for line in lines)
+        (part := tmp_path / "part.log").write_text("\n".join(lines))
+        assert verify(capsys, part, recording, leakage_taps=0)["checks"][0]["stage"] == kind
+
+
+def test_the_hook_costs_nothing_when_compiled_out(tmp_path):
+    def compiled(*defines):
+        compiler = [*boards.compiler_for("mps2-an386"), *flags(), f"-I{boards.EXAMPLES}"]
+        boards.call(*compiler, *defines, "-c", NODE, "-o", tmp_path / "node.o")
+        return (tmp_path / "node.o").read_bytes()
+
+    assert compiled() == compiled("-DWITHOUT_HOOK") != compiled("-DDLFSK_TRACE")
