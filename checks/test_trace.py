@@ -29,7 +29,9 @@ def flags(core=C_CORE, leakage_taps=4):
 def capture(board, log, *defines, core=C_CORE, leakage_taps=4):
     sources = [NODE, *(core / "src").glob("*.c")]
     options = [*flags(core, leakage_taps), "-DDLFSK_TRACE", *defines]
-    log.write_text(boards.run(board, boards.build(board, sources, log.with_suffix(".elf"), options)))
+    log.write_text(
+        boards.run(board, boards.build(board, sources, log.with_suffix(".elf"), options))
+    )
     return log
 
 

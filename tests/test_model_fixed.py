@@ -11,7 +11,9 @@ from dlfsk_embedded.engines.model import fixed, phasor
 
 def edges_and_random(width):
     random = np.random.default_rng(width)
-    edges = [sign * 2**n + step for n in range(width - 1) for sign in (1, -1) for step in (-1, 0, 1)]
+    edges = [
+        sign * 2**n + step for n in range(width - 1) for sign in (1, -1) for step in (-1, 0, 1)
+    ]
     return np.concatenate([edges, random.integers(1 - 2 ** (width - 1), 2 ** (width - 1), 300)])
 
 

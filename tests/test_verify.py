@@ -65,7 +65,14 @@ FAULTS = [
     ("canceller", CompiledSearch, "push", lambda r: r.samples, (400, 0), "sample 400, I "),
     ("search", CompiledSearch, "push", lambda r: r.maps, (1, 4, 9, 0), "frame 1, map row 4, col"),
     ("refinement", CompiledSearch, "push", lambda r: r.peaks["delay_q16"], 1, "frame 1, delay_q16"),
-    ("detection", CompiledSearch, "push", lambda r: r.targets[1][0], "doppler_q32", "target ., dop"),
+    (
+        "detection",
+        CompiledSearch,
+        "push",
+        lambda r: r.targets[1][0],
+        "doppler_q32",
+        "target ., dop",
+    ),
     ("echo fit", CompiledEngine, "fit_echo", lambda r: r, "noise_power_q16", "fit 0, noise_power"),
     ("echo subtraction", CompiledEngine, "subtract_echo", lambda r: r, (3, 0), "sample 3, I "),
 ]

@@ -28,7 +28,6 @@ from dlfsk_embedded.progress import progress
 __all__ = ["Check", "Scene", "verify", "verify_chain", "verify_trace"]
 
 
-
 def verify(
     config: Config, engine: str | Engine = "c", scenes: Iterable[Scene] | None = None
 ) -> list[Check]:

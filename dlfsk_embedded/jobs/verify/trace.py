@@ -8,9 +8,9 @@ import numpy as np
 
 from dlfsk_embedded.arrays import Samples
 from dlfsk_embedded.errors import InputError
-from dlfsk_embedded.files import parse_assignments, read_text
+from dlfsk_embedded.files import open_input, parse_assignments
 from dlfsk_embedded.files.access import PathLike
-from dlfsk_embedded.files.text import quote
+from dlfsk_embedded.files.text import MAX_TEXT_BYTES, quote
 from dlfsk_embedded.jobs.verify.runs import KINDS, Run, Values
 
 VERSION = 1
@@ -26,7 +26,7 @@ def read_trace(path: PathLike) -> tuple[dict[str, Any], list[Run]]:
     settings: dict[str, Any] = {}
     runs: list[Run] = []
     latest: dict[str, Run] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(_lines(path), 1):
         if not (match := _LINE.search(line.partition("#")[0])):
             continue
         try:
@@ -77,6 +77,16 @@ def trace_lines(settings: Mapping[str, Any], runs: Iterable[Run]) -> Iterator[st
                 for at in range(0, max(len(values), 1), _VALUES_PER_LINE):
                     numbers = map(str, values[at : at + _VALUES_PER_LINE].tolist())
                     yield " ".join([f"@{run.kind}.{item}", *numbers])
+
+
+def _lines(path: PathLike) -> list[str]:
+    """A serial log has stray bytes and colours. A trace is ASCII, so this reads UTF-16 as well."""
+    with open_input(path) as file:
+        data = file.read(MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB, the limit for a trace")
+    plain = re.sub(rb"\x1b\[[0-9;?]*[A-Za-z]", b"", data.translate(None, b"\0\x1a"))
+    return [line.decode(errors="replace") for line in plain.splitlines()]
 
 
 def _values(text: str) -> Values:
