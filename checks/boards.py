@@ -10,7 +10,8 @@ from dlfsk_embedded.sources import C_CORE
 EXAMPLES = C_CORE / "examples"
 SUPPORT = EXAMPLES / "boards"
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wcast-align", "-pedantic", "-Werror"]
-ZIG = [sys.executable, "-m", "ziglang", "cc", "-fno-sanitize=undefined"]
+# With -g, zig keeps the symbols at -Os.
+ZIG = [sys.executable, "-m", "ziglang", "cc", "-g", "-fno-sanitize=undefined"]
 
 _ARM_GCC = "arm-none-eabi-gcc -mthumb"
 _QEMU = "-display none -monitor none -nic none -serial stdio -kernel"

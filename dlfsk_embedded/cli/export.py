@@ -11,6 +11,7 @@ from dlfsk_embedded.jobs.export import export
 
 _CONTENTS = {
     "dlfsk.h": "the API",
+    "dlfsk_trace.h": "the trace hook, for dlfsk verify --dump",
     "dlfsk.c": "the whole core",
     "dlfsk_config.h": "settings and buffer sizes, as compile-time constants",
     "dlfsk_config.c": "constant plans and tables",

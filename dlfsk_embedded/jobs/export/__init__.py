@@ -23,6 +23,7 @@ def export(folder: PathLike, config: Config) -> list[Path]:
     selftest = _read("export/dlfsk_selftest.c")
     texts = {
         "dlfsk.h": _read("include/dlfsk.h"),
+        "dlfsk_trace.h": _read("include/dlfsk_trace.h"),
         "dlfsk.c": _joined_core(),
         "dlfsk_config.h": config_header(config, plans),
         "dlfsk_config.c": config_source(config, plans),

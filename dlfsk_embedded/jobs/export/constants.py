@@ -57,7 +57,8 @@ extern const dlfsk_config dlfsk_exported_config;
 
 def make_plans(config: Config) -> Plans:
     """The plan of each stage that the configuration allows. A warning names any other."""
-    host, plans = Host(), {}
+    host = Host()
+    plans: Plans = {}
     for stages in (
         ["framer", "modulator", "demodulator"],
         ["packet", "receiver"],

@@ -1,0 +1,115 @@
+"""Flash, RAM and stack at the reference configuration on Cortex-M4, and stack as measured."""
+
+import re
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pytest
+
+from checks.boards import build, run
+from dlfsk_embedded.config import Config
+from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.image import Image
+from dlfsk_embedded.engines.stack import StackBound
+from dlfsk_embedded.jobs.cost import Meter
+from dlfsk_embedded.jobs.export import export
+from dlfsk_embedded.sources import BINDINGS, C_CORE
+
+ARM_GCC = "arm-none-eabi-gcc"
+PROBE = Path(__file__).parent / "firmware"
+PUBLIC = re.findall(r"^\w.*\b(dlfsk_\w+)\(", (C_CORE / "include/dlfsk.h").read_text(), re.MULTILINE)
+
+# The row of `dlfsk cost` that speaks for a function. The first match counts.
+COST_ROWS = {
+    "dlfsk_framer_*": "framer",
+    "dlfsk_mapper_*": "packet_writer",
+    "dlfsk_writer_*": "packet_writer",
+    "dlfsk_choose_seed": "seed_choice",
+    "dlfsk_filler": "seed_choice",
+    "dlfsk_modulate": "modulator",
+    "dlfsk_demodulator_*": "demodulator",
+    "dlfsk_receiver_*": "receiver_locked",
+    "dlfsk_search_detect": "search_with_detection",
+    "dlfsk_search_*": "search",
+    "dlfsk_canceller_*": "search_with_canceller",
+}
+
+
+def cortex_m4(cc, level):
+    return Meter(Config(), open_engine("cortex-m4", cc=cc, cflags=[level]))
+
+
+@pytest.mark.parametrize("cc", [ARM_GCC, None], ids=["gcc", "zig"])
+def test_flash_and_ram_budgets(cc, tmp_path):
+    meter = cortex_m4(cc, "-Os")
+    transmit = meter.footprint(["framer", "packet_writer", "seed_choice"])
+    sensing = meter.footprint(["framer", "search_with_detection"])
+    export(tmp_path, Config())
+    constants = re.findall(r"dlfsk_exported_\w+", (tmp_path / "dlfsk_config.h").read_text())
+    (tmp_path / "keep.c").write_text(
+        '#include "dlfsk_config.h"\nvoid keep_constants(const void *volatile *to) {'
+        + "".join(f"*to = &{name};" for name in constants)
+        + "}"
+    )
+
+    def flash_bytes(functions):
+        sources = [tmp_path / name for name in ("dlfsk.c", "dlfsk_config.c", "keep.c")]
+        image = Image(meter.machine.toolchain.build(sources, [tmp_path], functions))
+        assert set(functions) <= {function.name for function in image.functions}
+        return image.flash_bytes
+
+    # Plans come either from the export or from the planning functions.
+    stages = [name for name in PUBLIC if not name.startswith("dlfsk_plan_")]
+    whole = flash_bytes([*stages, "keep_constants"]), flash_bytes(PUBLIC)
+    print(f"transmit: {transmit}\nsensing: {sensing}")
+    print("whole core: {} of flash with constant plans, {} with planning".format(*whole))
+    assert transmit.flash_bytes <= 2048
+    assert transmit.ram_bytes <= 256
+    assert max(whole) <= 24 * 1024
+    assert sensing.ram_bytes <= 6 * 1024
+
+
+@pytest.mark.parametrize("level", ["-Os", "-O2"])
+@pytest.mark.parametrize("cc", [ARM_GCC, None], ids=["gcc", "zig"])
+def test_stack_budget(cc, level):
+    bound = StackBound(cortex_m4(cc, level).machine.image)
+    deepest = max(PUBLIC, key=bound.of)
+    print(f"{deepest}: {bound.of(deepest)} of stack")
+    assert bound.of(deepest) <= 512
+
+
+@pytest.mark.parametrize(
+    ("engine", "board", "cc"),
+    [
+        ("cortex-m0plus", "microbit", None),
+        ("cortex-m4", "mps2-an386", None),
+        ("cortex-m4", "mps2-an386", ARM_GCC),
+        ("rv32imc", "virt", None),
+    ],
+)
+def test_no_stack_measured_under_qemu_is_above_what_cost_states(engine, board, cc, tmp_path):
+    config = Config(leakage_taps=8)
+    meter = Meter(config, open_engine(engine, cc=cc))
+    rows = {
+        name: next(row for pattern, row in COST_ROWS.items() if fnmatchcase(name, pattern))
+        for name in PUBLIC
+        if not name.startswith(("dlfsk_plan_", "dlfsk_echo_"))
+    }
+    export(tmp_path, config)
+    (tmp_path / "probed.c").write_text(
+        '#include "stack_probe.h"\n'
+        + "".join(f"#define {name}(...) PROBED({name}, __VA_ARGS__)\n" for name in rows)
+        + '#include "dlfsk_selftest.c"\n'
+    )
+    sources = [tmp_path / "probed.c", tmp_path / "dlfsk_config.c", PROBE / "stack_probe.c"]
+    sources += [*C_CORE.glob("src/*.c"), BINDINGS / "mcu/runtime.c"]
+    flags = [*meter.machine.toolchain.flags, f"-I{tmp_path}", f"-I{PROBE}"]
+    image = build(board, sources, tmp_path / "probe.elf", flags, "gcc" if cc else "zig")
+
+    measured = dict.fromkeys(COST_ROWS.values(), 0)
+    for name, used in map(str.split, run(board, image).splitlines()):
+        measured[rows[name]] = max(measured[rows[name]], int(used))
+    for row, used in measured.items():
+        stated = meter.footprint([row]).stack_bytes
+        print(f"{row}: {used} measured, {stated} stated")
+        assert 0 < used <= stated, row
