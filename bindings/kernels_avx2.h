@@ -20,13 +20,17 @@ AVX2 inline vector lane_numbers(void)
     return _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
 }
 
+AVX2 inline vector lanes_below(int32_t count)
+{
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), lane_numbers());
+}
+
 /* Reads no more than `count` samples, and gives zeros for the rest. */
 AVX2 inline vector load_up_to(const dlfsk_iq *from, int32_t count)
 {
     if (count >= 8)
         return load(from);
-    return _mm256_maskload_epi32((const int *)(const void *)from,
-                                 _mm256_cmpgt_epi32(_mm256_set1_epi32(count), lane_numbers()));
+    return _mm256_maskload_epi32((const int *)(const void *)from, lanes_below(count));
 }
 
 AVX2 inline vector swapped(vector a)
@@ -134,31 +138,38 @@ AVX2 inline void integrate_two(dlfsk_cell *sums, vector cells, int32_t count)
     }
 }
 
-AVX2 void avx2_slide(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, sliding_sum *slide)
+/* Eight delays from `d` on, or the `left` that remain. `sum` has I and Q in every lane. */
+AVX2 inline __attribute__((always_inline)) void slide_eight(dlfsk_cell *sums, const dlfsk_iq *x,
+                                                            const sliding_sum *slide, int32_t d,
+                                                            int32_t left, vector *sum)
 {
     const vector shift = _mm256_set1_epi32(slide->shift);
-    const dlfsk_iq *const later = x + slide->period, *const mix = slide->mix,
-                          *const turn = slide->turn;
-    vector sum_i = _mm256_set1_epi32(slide->sum.i), sum_q = _mm256_set1_epi32(slide->sum.q);
-    for (int32_t d = 0; d < count; d += 8, sums += 16) {
-        const int32_t left = count - d;
-        const vector entering = load_up_to(later + d, left - 1),
-                     leaving = load_up_to(x + d, left - 1);
-        const vector w = load_up_to(mix + d, left), t = load_up_to(turn + d, left);
-        const vector i = _mm256_srav_epi32(slide_part(&sum_i, entering, leaving, w), shift);
-        const vector q =
-            _mm256_srav_epi32(slide_part(&sum_q, entering, leaving, times_j(w)), shift);
-        const vector narrow = _mm256_blend_epi16(i, _mm256_slli_epi32(q, 16), 0xAA);
-        const vector turned_i = _mm256_madd_epi16(narrow, conjugate(t));
-        const vector turned_q = _mm256_madd_epi16(narrow, swapped(t));
-        const vector cells_0145 = _mm256_unpacklo_epi32(turned_i, turned_q);
-        const vector cells_2367 = _mm256_unpackhi_epi32(turned_i, turned_q);
-        integrate_two(sums, _mm256_permute4x64_epi64(cells_0145, 0x50), left);
-        integrate_two(sums + 4, _mm256_permute4x64_epi64(cells_2367, 0x50), left - 2);
-        integrate_two(sums + 8, _mm256_permute4x64_epi64(cells_0145, 0xFA), left - 4);
-        integrate_two(sums + 12, _mm256_permute4x64_epi64(cells_2367, 0xFA), left - 6);
-    }
-    slide->sum = (dlfsk_cell){_mm256_cvtsi256_si32(sum_i), _mm256_cvtsi256_si32(sum_q)};
+    const vector entering = load_up_to(x + slide->period + d, left - 1);
+    const vector leaving = load_up_to(x + d, left - 1), w = load_up_to(slide->mix + d, left);
+    const vector turn = load_up_to(slide->turn + d, left);
+    const vector i = _mm256_srav_epi32(slide_part(sum, entering, leaving, w), shift);
+    const vector q = _mm256_srav_epi32(slide_part(sum + 1, entering, leaving, times_j(w)), shift);
+    const vector narrow = _mm256_blend_epi16(i, _mm256_slli_epi32(q, 16), 0xAA);
+    const vector turned_i = _mm256_madd_epi16(narrow, conjugate(turn));
+    const vector turned_q = _mm256_madd_epi16(narrow, swapped(turn));
+    const vector cells_0145 = _mm256_unpacklo_epi32(turned_i, turned_q);
+    const vector cells_2367 = _mm256_unpackhi_epi32(turned_i, turned_q);
+    sums += 2 * d;
+    integrate_two(sums, _mm256_permute4x64_epi64(cells_0145, 0x50), left);
+    integrate_two(sums + 4, _mm256_permute4x64_epi64(cells_2367, 0x50), left - 2);
+    integrate_two(sums + 8, _mm256_permute4x64_epi64(cells_0145, 0xFA), left - 4);
+    integrate_two(sums + 12, _mm256_permute4x64_epi64(cells_2367, 0xFA), left - 6);
+}
+
+AVX2 void avx2_slide(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, sliding_sum *slide)
+{
+    const sliding_sum constant = *slide;
+    vector sum[2] = {_mm256_set1_epi32(slide->sum.i), _mm256_set1_epi32(slide->sum.q)};
+    int32_t d = 0;
+    for (; count - d > 8; d += 8)
+        slide_eight(sums, x, &constant, d, 9, sum);
+    slide_eight(sums, x, &constant, d, count - d, sum);
+    slide->sum = (dlfsk_cell){_mm256_cvtsi256_si32(sum[0]), _mm256_cvtsi256_si32(sum[1])};
 }
 
 AVX2 void avx2_doppler(dlfsk_cell *cosine_row, dlfsk_cell *sine_row, const int16_t *batch,

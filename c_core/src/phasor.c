@@ -58,8 +58,6 @@ const dlfsk_iq dlfsk_phasors[256] = {
 dlfsk_iq dlfsk_fine_phasor(uint32_t phase_q32)
 {
     const dlfsk_iq near = *phasor(phase_q32);
-    const int32_t rest_q24 = (int32_t)(phase_q32 << 8) >> 16;
-    const int32_t radians_q20 = (rest_q24 * 25736) >> 16; /* 2 pi in Q12 */
-    return (dlfsk_iq){saturate16(near.i - round_shift(near.q * radians_q20, 20)),
-                      saturate16(near.q + round_shift(near.i * radians_q20, 20))};
+    return (dlfsk_iq){saturate16(near.i - round_shift(near.q * rest_radians_q20(phase_q32), 20)),
+                      fine_sine(phase_q32)};
 }

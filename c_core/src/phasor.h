@@ -12,7 +12,21 @@ DLFSK_INLINE const dlfsk_iq *phasor(uint32_t phase_q32)
     return &dlfsk_phasors[(uint32_t)(phase_q32 + 0x800000UL) >> 24];
 }
 
+/* The angle from that phasor to the phase. */
+DLFSK_INLINE int32_t rest_radians_q20(uint32_t phase_q32)
+{
+    const int32_t rest_q24 = (int32_t)(phase_q32 << 8) >> 16;
+    return (rest_q24 * 25736) >> 16; /* 2 pi in Q12 */
+}
+
 /* With a first-order correction: within 0.00013. */
 dlfsk_iq dlfsk_fine_phasor(uint32_t phase_q32);
+
+/* Its Q alone. */
+DLFSK_INLINE int16_t fine_sine(uint32_t phase_q32)
+{
+    const dlfsk_iq near = *phasor(phase_q32);
+    return saturate16(near.q + round_shift(near.i * rest_radians_q20(phase_q32), 20));
+}
 
 #endif

@@ -39,7 +39,7 @@ static int32_t sinc_q12(int32_t lobes_q16)
     const int32_t x_q16 = abs32(lobes_q16);
     if (x_q16 < POW2(13)) /* 1 - (pi x)^2 / 6, where the quotient would be coarse */
         return 4096 - round_shift(((x_q16 * x_q16) >> 12) * 1684, 18);
-    return dlfsk_fine_phasor((uint32_t)x_q16 << 15).q * (int32_t)2608 / x_q16; /* 2^13 / pi */
+    return fine_sine((uint32_t)x_q16 << 15) * (int32_t)2608 / x_q16; /* 2^13 / pi */
 }
 
 /* 17 weights of 12 bits on points of 14.5 bits stay within 31. */
@@ -163,12 +163,21 @@ bool dlfsk_search_peak(const dlfsk_search *search, dlfsk_target *peak)
     uint32_t most = 0;
     if (!search->ready)
         return false;
+    int32_t left = search->plan->delays * search->plan->doppler_bins;
     NO_UNROLL
-    for (int32_t left = search->plan->delays * search->plan->doppler_bins; left > 0; left--) {
-        PIN(cell);
-        if (raises(&most, pair_power(pair_narrow(*cell++, shift))))
-            best = cell - 1;
+    for (; left >= 4; left -= 4, cell += 4) {
+        UNROLL(4)
+        for (int n = 0; n < 4; n++) {
+            if (raises(&most, pair_power(pair_narrow(cell[n], shift)))) {
+                PIN(cell);
+                best = cell + n;
+            }
+        }
     }
+    NO_UNROLL
+    for (; left > 0; left--, cell++)
+        if (raises(&most, pair_power(pair_narrow(*cell, shift))))
+            best = cell;
     dlfsk_refine(search, (int32_t)(best - search->map), peak);
     return true;
 }

@@ -121,10 +121,11 @@ NO_INLINE static void close_block(dlfsk_search *search, int32_t first, int32_t e
     const int32_t stride_bits = plan->stride_bits, shift = 15 + plan->turn_bits - plan->block_bits;
     int16_t *column = search->batch + search->batch_fill;
     dlfsk_cell *sums = search->sums;
-    NO_UNROLL
+    UNROLL(2)
     for (const dlfsk_cell *stop = sums + 2 * plan->delays; sums != stop; sums += 2) {
-        const dlfsk_cell block = {sums[1].i >> stride_bits, sums[1].q >> stride_bits};
-        sums[0] = (dlfsk_cell){sums[0].i - block.i, sums[0].q - block.q};
+        const dlfsk_cell once = sums[0], twice = sums[1];
+        const dlfsk_cell block = {twice.i >> stride_bits, twice.q >> stride_bits};
+        sums[0] = (dlfsk_cell){once.i - block.i, once.q - block.q};
         sums[1].i = sums[1].q = 0;
         column[0] = fit16(round_shift(block.i, shift));
         column[BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
@@ -206,31 +207,34 @@ NO_INLINE static void add_subpulses(dlfsk_search *search, const dlfsk_iq *x, int
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t period = plan->waveform.samples_per_subpulse, delays = plan->delays;
+    const int32_t stride_mask = POW2(plan->stride_bits) - 1;
+    const bool plain = plan->slices == 1 && search->turn_row == search->mix_row;
+    sliding_sum slide = {{0, 0}, search->shift, period, search->mix_row, search->turn_row};
     const uint8_t *symbol = search->symbols + search->queue_head, *const end = symbol + count;
-    sliding_sum slide = {{0, 0}, 0, period, search->mix_row, search->turn_row};
     search->queue_head += count;
     NO_UNROLL
-    for (; symbol != end; symbol++, x += period) {
+    for (; symbol != end; x += period) {
         const uint64_t energy = dlfsk_kernel_energy(x + delays - 1, period);
         search->frame.energy += energy;
-        if (energy > search->loudest)
+        if (energy > search->loudest) {
             follow_level(search, energy);
-        const int32_t step = tone_step(&plan->waveform, *symbol);
-        dlfsk_kernel_tone(search->mix_row, period, plan->mix_table, period, 0, step);
-        if (plan->slices > 1) {
-            add_slices(search, x, search->frame.subpulses++ * period);
-            continue;
+            slide.shift = search->shift;
         }
-        if (search->turn_row != search->mix_row)
+        const int32_t step = tone_step(&plan->waveform, *symbol++);
+        dlfsk_kernel_tone(search->mix_row, period, plan->mix_table, period, 0, step);
+        if (!plain) {
+            if (plan->slices > 1) {
+                add_slices(search, x, search->frame.subpulses++ * period);
+                continue;
+            }
             dlfsk_kernel_tone(search->turn_row, min32(period, delays), plan->turn_table, period, 0,
                               step);
-        slide.shift = search->shift;
+        }
         slide.sum.i = slide.sum.q = POW2(slide.shift) >> 1; /* so that the kernel's shift rounds */
-        dlfsk_kernel_correlate(&slide.sum, x, search->mix_row, period);
+        dlfsk_kernel_correlate(&slide.sum, x, slide.mix, period);
         slide_over_delays(&slide, search->sums, x, delays, period);
-        const int32_t stride = POW2(plan->stride_bits);
-        if ((++search->frame.subpulses & (stride - 1)) == 0) {
-            const int32_t first = (search->frame.subpulses - stride) * period;
+        if ((++search->frame.subpulses & stride_mask) == 0) {
+            const int32_t first = (search->frame.subpulses - stride_mask - 1) * period;
             close_block(search, first, first + period);
         }
     }
