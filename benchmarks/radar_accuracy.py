@@ -205,12 +205,10 @@ def _pairs(random: Random) -> Rows:
 
 
 def _leakage(random: Random) -> Rows:
-    for drift, bandwidth in (0, 1), (0, 0.5), (0.05, 1), (0.1, 1), (0.15, 1), (0.3, 1):
-        config = RADIO.replace(noise_bandwidth=bandwidth)
-        is_peak, false_target, snr_db = behind_leakage(random, drift, 150, config)
+    for drift in 0, 0.05, 0.1, 0.15, 0.3:
+        is_peak, false_target, snr_db = behind_leakage(random, drift, 150)
         yield {
             "Drift, degrees a frame": drift,
-            "`noise_bandwidth`": bandwidth,
             "The echo is the peak": f"{is_peak:.1%}",
             "A false target": f"{false_target:.1%}",
             "Peak's SNR, dB": snr_db,

@@ -16,7 +16,6 @@ PRESETS: dict[str, dict[str, object]] = {
         "delays": 256,
         "leakage_taps": 256,
         "doppler_bins": 69,
-        "noise_bandwidth": 0.5,  # what limits a sonar is reverberation, which fills only the band
         "sample_rate": 2000,
         "carrier": 10000,
         "propagation_speed": 343,

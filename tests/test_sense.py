@@ -81,6 +81,11 @@ def test_a_static_echo_is_hidden_only_under_the_taps():
     assert_finds(dl.sense(echo, burst.symbols, RADIO)[2:], dl.Target(12.3))
 
 
+def test_what_is_left_of_strong_leakage_is_seldom_a_target():
+    burst, echo = scene(RADIO, [], frames=55, leakage=dl.Target(1.5, 0, 80))
+    assert sum(bool(frame.targets) for frame in dl.sense(echo, burst.symbols, RADIO)[5:]) <= 4
+
+
 @pytest.mark.parametrize("lead_in", [0, 0.4, 70_000.7])
 def test_the_direct_path_gives_the_start(lead_in):
     burst, echo = scene(RADIO, leakage=dl.Target(0, 0, 60), lead_in=lead_in, frames=5, dc=900)

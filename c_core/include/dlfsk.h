@@ -314,6 +314,7 @@ typedef struct {
     int32_t queue_capacity, queue_head, queue_tail, queued_subpulses;
     int32_t lost_reach; /* how far into the window lost samples lie */
     int32_t shift, cell_shift, batch_fill;
+    int32_t threshold_rise_q8; /* set by a canceller */
     uint32_t batch_phase_q32[4];
     uint64_t loudest;
     dlfsk_searched frame;

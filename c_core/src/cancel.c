@@ -100,6 +100,16 @@ static void blank_tails(const dlfsk_canceller *canceller, dlfsk_search *search)
                 still[d + bin * plan->delays] = still[d - bin * plan->delays] = (dlfsk_cell){0, 0};
 }
 
+/* What no filter can cancel has up to 4 times the tails' power. It is not white, and lifts cells as
+ * 2.5 times that much noise would. */
+static void raise_threshold(const dlfsk_canceller *canceller, dlfsk_search *search)
+{
+    const uint64_t power_q16 = mean_power_q16(search->frame.energy, frame_samples(search)) + 1;
+    const uint64_t residue_q16 = 4 * (uint64_t)canceller->tail_q8 * (uint64_t)canceller->tail_q8;
+    search->threshold_rise_q8 =
+        residue_q16 < power_q16 ? (int32_t)(384 * residue_q16 / power_q16) : 384;
+}
+
 int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, dlfsk_iq *samples,
                              int32_t count)
 {
@@ -117,8 +127,10 @@ int32_t dlfsk_canceller_push(dlfsk_canceller *canceller, dlfsk_search *search, d
             clean(canceller, search, samples + used, run);
         used += dlfsk_search_push(search, samples + used, run);
     }
-    if (search->ready)
+    if (search->ready) {
         blank_tails(canceller, search);
+        raise_threshold(canceller, search);
+    }
     return used;
 }
 

@@ -8,14 +8,6 @@
 /* Candidates to refine for each place in the result, which bounds the work. */
 #define TRIES_PER_TARGET 4
 
-#ifndef DLFSK_APART
-#ifdef __GNUC__
-#define DLFSK_APART static __attribute__((noinline))
-#else
-#define DLFSK_APART static
-#endif
-#endif
-
 static int32_t square_root(uint64_t value)
 {
     uint32_t root = 0;
@@ -25,11 +17,17 @@ static int32_t square_root(uint64_t value)
     return (int32_t)root;
 }
 
+static int32_t threshold_q8(const dlfsk_search *search)
+{
+    return search->plan->threshold_q8 +
+           (search->plan->threshold_q8 * search->threshold_rise_q8 >> 8);
+}
+
 /* The cell power that noise seldom reaches, if the whole of the frame's energy were noise. */
 static uint32_t noise_gate(const dlfsk_search *search)
 {
     const int32_t excess = shift_to_fit(search->frame.energy, 32);
-    const int64_t gate = (int64_t)(search->frame.energy >> excess) * search->plan->threshold_q8;
+    const int64_t gate = (int64_t)(search->frame.energy >> excess) * threshold_q8(search);
     const int32_t exponent = excess - 8 - 2 * (search->cell_shift + search->frame.map_exponent);
     if (bit_length((uint64_t)gate) + exponent > 31)
         return UINT32_MAX;
@@ -48,8 +46,8 @@ static bool is_local_maximum(const dlfsk_search *search, int32_t index, uint32_t
 
 /* Moves *index and *power on to the next local maximum above the gate, in order of falling power
  * and then of index. */
-DLFSK_APART bool next_candidate(const dlfsk_search *search, uint32_t gate, int32_t *index,
-                                uint32_t *power)
+NO_INLINE static bool next_candidate(const dlfsk_search *search, uint32_t gate, int32_t *index,
+                                     uint32_t *power)
 {
     const int32_t cells = search->plan->delays * search->plan->doppler_bins;
     int32_t best = -1;
@@ -109,7 +107,7 @@ static bool stands_out(const dlfsk_search *search, const dlfsk_target *target,
     if (sources_q16 == 0)
         return true;
     const uint64_t noise_q16 = (mean_power_q16(search->frame.energy, samples) >> 8) /
-                               (uint32_t)samples * (uint32_t)search->plan->threshold_q8;
+                               (uint32_t)samples * (uint32_t)threshold_q8(search);
     const uint64_t sidelobes_q16 =
         sources_q16 / (uint32_t)search->frame.subpulses * SIDELOBE_MARGIN;
     return square_root(target_power_q16(target)) >
@@ -124,8 +122,8 @@ static bool is_leakage(const dlfsk_search *search, int32_t index, const dlfsk_ta
 }
 
 /* Whether targets[found] is one. Not inlined, so that its stack does not add to refinement's. */
-DLFSK_APART bool judge(const dlfsk_search *search, int32_t index, const dlfsk_target *targets,
-                       int32_t found, dlfsk_target *leakage)
+NO_INLINE static bool judge(const dlfsk_search *search, int32_t index, const dlfsk_target *targets,
+                            int32_t found, dlfsk_target *leakage)
 {
     if (!is_leakage(search, index, &targets[found]))
         return stands_out(search, &targets[found], targets, found, leakage);

@@ -151,8 +151,11 @@ dlfsk_status dlfsk_echo_fit(const dlfsk_search_plan *plan, const dlfsk_iq *sampl
 
     const int32_t count = subpulses * plan->waveform.samples_per_subpulse;
     const int32_t first = fit32((window_delay_q16(plan, target) + 0xFFFF) >> 16);
-    const uint64_t energy =
-        dlfsk_kernel_energy(samples + min32(max32(first, 0), plan->delays - 1), count);
+    const dlfsk_iq *covered = samples + min32(max32(first, 0), plan->delays - 1);
+    uint64_t energy = 0;
+    NO_UNROLL
+    for (int32_t n = 0; n < count; n++) /* the kernel needs aligned samples */
+        energy = pair_add_power(energy, pair_load(covered + n));
     target->amplitude_i_q8 = fit32(sums.plain.i * 64 / count);
     target->amplitude_q_q8 = fit32(sums.plain.q * 64 / count);
     set_noise_power(target, mean_power_q16(energy, count), 14);

@@ -34,6 +34,9 @@ class Peeler:
         self._first_delay_q16 = first_sample(config) << 16
         # A stored frame begins at the first delay, and has been through the canceller.
         self._stored_config = config.replace(first_delay=0, zero_range_delay=0, leakage_taps=0)
+        if config.leakage_taps:  # whose residue is not white, and needs 2.5 times the threshold
+            bandwidth = min(config.noise_bandwidth, 0.4)
+            self._stored_config = self._stored_config.replace(noise_bandwidth=bandwidth)
 
     def peel(self, stored: Samples, frame: range, peak: np.void, targets: Records) -> Echoes:
         """Improves on the streaming search's `peak` and `targets` for these subpulses."""
