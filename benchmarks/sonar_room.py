@@ -5,7 +5,6 @@ The room works on the WAV that `tx` wrote, at 48 kHz, and shares no code with `c
 
 import contextlib
 import io
-import itertools
 import json
 import tempfile
 from dataclasses import dataclass
@@ -80,15 +79,13 @@ def record(
     return np.asarray(0.7 * heard / np.abs(heard).max())
 
 
-def sense_room(
-    walk: Walk | None, reflection: float, frames: int, *options: str, seed: int = 1
-) -> Reals:
+def sense_room(walk: Walk | None, reflection: float, frames: int, seed: int = 1) -> Reals:
     """A row for each frame after the settling: seconds, and its strongest target's range and
     closing speed, or NaN."""
 
     def dlfsk(*arguments: object) -> str:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            if run([*map(str, arguments), "--preset=sonar", "--json", *options]):
+            if run([*map(str, arguments), "--preset=sonar", "--json"]):
                 raise RuntimeError(f"dlfsk {arguments[0]} failed")
         return printed.getvalue()
 
@@ -100,7 +97,7 @@ def sense_room(
         soundfile.write(recorded, heard, RATE, "PCM_16")
         result = json.loads(dlfsk("sense", recorded, "--tx", played, "--start=auto"))
 
-    config = Config.preset("sonar", **dict(o[6:].split("=") for o in options if o[:6] == "--set="))
+    config = Config.preset("sonar")
     subpulse_s = config.samples_per_subpulse / (config.sample_rate or 0)
     rows = np.full((len(result["frames"]), 3), np.nan)
     for row, frame in zip(rows, result["frames"], strict=True):
@@ -122,11 +119,13 @@ def score(walk: Walk, rows: Reals) -> tuple[float, float, float]:
 
 def main() -> None:
     rows = []
-    for reflection, walk in itertools.product((0.5, 0.7, 0.85), (Walk(0.7, 2), Walk(2, 4))):
-        found, range_rms, speed_rms = score(walk, sense_room(walk, reflection, 300))
-        empty = np.isfinite(sense_room(None, reflection, 300)[:, 1]).mean()
-        cells = f"{found:.0%}", f"{range_rms:.3f}", f"{speed_rms:.3f}", f"{empty:.0%}"
-        rows.append((reflection, f"{walk.near_m:g} to {walk.far_m:g}", *cells))
+    for reflection in (0.5, 0.7, 0.85):
+        alarms = np.isfinite(sense_room(None, reflection, 300)[:, 1])
+        empty = f"{alarms.sum()} of {len(alarms)}"
+        for walk in (Walk(0.7, 2), Walk(2, 4)):
+            found, range_rms, speed_rms = score(walk, sense_room(walk, reflection, 300))
+            cells = f"{found:.0%}", f"{range_rms:.3f}", f"{speed_rms:.3f}", empty
+            rows.append((reflection, f"{walk.near_m:g} to {walk.far_m:g}", *cells))
     print_table(("walls", "walk m", "found", "RMS m", "RMS m/s", "alarms, empty room"), rows)
 
 

@@ -1,9 +1,12 @@
 """The array types that the package works on, and the checked ways into them."""
 
+import math
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.errors import InputError, InputWarning
 
 Samples = NDArray[np.int16]
 """Q15 IQ, shape (n, 2), contiguous."""
@@ -12,6 +15,8 @@ Symbols = NDArray[np.uint8]
 """Tone indices, shape (n,), contiguous."""
 
 FULL_SCALE = 32768
+
+_WEAK = 1 / 64  # Of full scale. Below it, rounding to Q15 would leave under 10 bits.
 
 
 def as_samples(values: ArrayLike) -> Samples:
@@ -35,6 +40,32 @@ def as_samples(values: ArrayLike) -> Samples:
     elif array.itemsize > 2 and not -FULL_SCALE <= array.min() <= array.max() < FULL_SCALE:
         raise InputError(f"integer samples must fit 16 bits, but reach {np.abs(array).max()}")
     return np.ascontiguousarray(array, np.int16)
+
+
+def as_scaled_samples(values: ArrayLike) -> Samples:
+    """`as_samples` for a whole signal, whose floats may have any scale."""
+    array = np.asarray(values)
+    if array.dtype.kind in "fc" and array.size:
+        peak = float(np.maximum(np.abs(array.real).max(), np.abs(array.imag).max()))
+        if 1e-300 < peak < 1e300 and (gain := fitting_gain(peak)) != 1:
+            scaled = as_samples(array * np.float64(gain))
+            warnings.warn(
+                f"the samples peak at {peak:.4g} times full scale: "
+                f"scaled into Q15 with a gain of {20 * math.log10(gain):+.2f} dB",
+                InputWarning,
+                stacklevel=3,
+            )
+            return scaled
+    return as_samples(array)
+
+
+def fitting_gain(peak: float) -> float:
+    """1 for a peak that suits Q15, or else a power of two, which changes no significant bit."""
+    if peak == 0 or _WEAK <= peak <= 1:
+        return 1
+    if _WEAK <= peak / FULL_SCALE <= 1:
+        return 1 / FULL_SCALE  # Floats that count in LSB get their integers back.
+    return 2.0 ** -math.ceil(math.log2(peak) + 1)
 
 
 def as_complex(samples: Samples) -> NDArray[np.complex128]:

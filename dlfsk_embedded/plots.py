@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dlfsk_embedded.arrays import Samples, as_complex
 from dlfsk_embedded.config import Config
-from dlfsk_embedded.results import Burst, Packet, SensedFrame, Target
+from dlfsk_embedded.results import Burst, Packet, SensedFrame, Target, map_axes
 
 _INK, _PALE, _CUT, _FOUND, _TRUTH = "#1f4e79", "#a9bfd6", "#d95f02", "#00a2c7", "#ffffff"
 _COLOURS = "magma"
@@ -18,11 +18,14 @@ _FRAMES_SHOWN = 4
 _SUBPULSES_SHOWN = 24
 
 
-def sense_figure(frames: Sequence[SensedFrame], shown: SensedFrame, config: Config) -> Figure:
-    """The map of one frame, beside the targets of all."""
+def sense_figure(
+    frames: Sequence[SensedFrame], shown: SensedFrame, config: Config, start: float
+) -> Figure:
+    """The map of one frame, beside the targets of all. Sending began at sample `start`."""
     figure = Figure(figsize=(11, 4.5), dpi=110, layout="constrained")
     panels = figure.subplot_mosaic("md;ms")
-    figure.colorbar(_draw_map(panels["m"], shown, config, span_db=30), label="dB from the peak")
+    image = _draw_map(panels["m"], shown, config, span_db=30, start=start)
+    figure.colorbar(image, label="dB from the peak")
     _title(panels["m"], f"The frame at subpulse {shown.start}")
     found = [
         (frame.start, rank, target.delay, target.doppler)
@@ -86,7 +89,6 @@ def _draw_framing(tones: Axes, flatness: Axes, burst: Burst) -> None:
         f"from {config.min_subpulses} subpulses on",
     )
     threshold = max(float(config.flatness), 1e-12)
-    in_corner = {"transform": flatness.get_xaxis_transform(), "ha": "right", "va": "top"}
     for frame in frames:
         cut = frame.start + frame.subpulses
         lengths = np.arange(1, frame.subpulses + 1)
@@ -95,8 +97,8 @@ def _draw_framing(tones: Axes, flatness: Axes, burst: Burst) -> None:
         flatness.plot(*curve, color=_PALE)
         flatness.plot(*curve[:, config.min_subpulses - 1 :], color=_INK, linewidth=2)
         flatness.plot(cut, frame.flatness, "o", color=_CUT, markersize=6, clip_on=False)
-        label = f"{frame.subpulses} subpulses"
-        flatness.text(cut - end / 150, 0.92, label, color=_CUT, **in_corner)
+        label, near_top = f"{frame.subpulses} subpulses", flatness.get_xaxis_transform()
+        flatness.text(cut - end / 150, 0.8, label, color=_CUT, ha="right", transform=near_top)
         for panel in (tones, flatness):
             panel.axvline(cut, color=_CUT, linewidth=1)
     flatness.axhline(threshold, color="0.35", linestyle="--", linewidth=1, zorder=1)
@@ -133,16 +135,21 @@ def _draw_link(panel: Axes, burst: Burst, heard: Samples, packets: Sequence[Pack
 
 
 def _draw_map(
-    panel: Axes, frame: SensedFrame, config: Config, span_db: float, truth: Sequence[Target] = ()
+    panel: Axes,
+    frame: SensedFrame,
+    config: Config,
+    *,
+    span_db: float,
+    start: float = 0,
+    truth: Sequence[Target] = (),
 ) -> AxesImage:
     assert frame.map is not None
     (per_delay, delay_label), (per_doppler, doppler_label) = _axes_units(config)
-    # The window begins on a whole sample, and zero range need not.
-    edge = config.first_delay - 0.5 + round(config.zero_range_delay) - config.zero_range_delay
-    fastest = config.doppler_bins / 2 * float(config.doppler_step) * per_doppler
+    delays, dopplers = map_axes(config, start)
+    fastest = (dopplers[-1] + float(config.doppler_step) / 2) * per_doppler
     image = panel.imshow(
         20 * np.log10(np.maximum(frame.map / (frame.map.max() or 1), 10 ** (-span_db / 20))),
-        extent=(edge * per_delay, (edge + config.delays) * per_delay, -fastest, fastest),
+        extent=((delays[0] - 0.5) * per_delay, (delays[-1] + 0.5) * per_delay, -fastest, fastest),
         origin="lower",
         aspect="auto",
         interpolation="catrom",

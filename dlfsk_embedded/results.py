@@ -53,6 +53,14 @@ class SensedFrame(Frame):
     map: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
 
 
+def map_axes(config: Config, start: float = 0) -> tuple[list[float], list[float]]:
+    """The delay of each column of a map, and the Doppler of each row."""
+    zero_range = start + config.zero_range_delay  # need not be a whole sample, as the columns are
+    first, last_bin = config.first_delay + round(zero_range) - zero_range, config.doppler_bins // 2
+    dopplers = [float(n * config.doppler_step) for n in range(-last_bin, last_bin + 1)]
+    return [first + n for n in range(config.delays)], dopplers
+
+
 @dataclass(frozen=True)
 class Packet:
     """A packet whose header arrived. `payload` can be trusted only if `crc_ok`.

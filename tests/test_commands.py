@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from dlfsk_embedded.cli import COMMANDS, run
 from dlfsk_embedded.config import Config
@@ -130,6 +131,28 @@ def test_radio_preset_senses_past_leakage_in_metres(dlfsk):
     assert f"{result['frames'][7]['targets'][0]['closing_speed_mps']:+.2f}" in dlfsk(line)
 
 
+def test_the_plot_the_json_and_the_saved_map_agree(dlfsk, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    units = "--set sample_rate=1e6 --set carrier=2.44e9 --set first_delay=-5"
+    dlfsk(f"tx --filler 1 -o tx.sigmf-meta {units}")
+    dlfsk("channel tx.sigmf-meta -o echo.sigmf-meta --target 7.6,-2.604e-4 --lead-in 9.4")
+    line = "sense echo.sigmf-meta --tx tx.sigmf-meta --start 9.4"
+    result = dlfsk(f"{line} --json --map map.npy --plot plot.png")
+    axes, (cells,) = result["map_axes"], np.load("map.npy")
+    row, column = np.unravel_index(cells.argmax(), cells.shape)
+    assert (axes["delay"][column], axes["doppler"][row]) == pytest.approx((7.6, -2.604e-4), 1e-3)
+
+    place = pytest.approx((1139.2, -16.0), rel=2e-3)  # metres, and metres per second
+    assert (*peaks(result, "range_m"), *peaks(result, "closing_speed_mps")) == place
+    (panel,) = (panel for panel in figures[0].axes if panel.images)
+    assert tuple(panel.lines[0].get_xydata()[0]) == place
+    left, right, bottom, top = panel.images[0].get_extent()
+    assert panel.images[0].origin == "lower" and panel.images[0].get_array()[row, column] == 0
+    across, up = (column + 0.5) / 32, (row + 0.5) / 17
+    assert (left + across * (right - left), bottom + up * (top - bottom)) == place
+
+
 def test_lost_and_damaged_packets_are_named_and_never_written_as_good(dlfsk):
     dlfsk("tx message.bin -o tx.cs16 --set packet.payload_bytes=300")
     starts = [packet["start"] for packet in dlfsk("rx tx.cs16 --json")["packets"]]
@@ -209,6 +232,18 @@ def test_start_is_given_or_found_and_a_loopback_calibrates(dlfsk):
     assert peaks(result, "delay")[-1] == pytest.approx(25.4, abs=0.1)
 
 
+def test_a_tx_recording_that_cannot_be_what_was_sent_gets_a_warning(dlfsk):
+    dlfsk("tx --filler 2 -o tx.sigmf-meta")
+    dlfsk("channel tx.sigmf-meta -o echo.sigmf-meta --target 16,0,25 --seed 1")
+    for arguments, is_wrong in (
+        ("echo.sigmf-meta --tx tx.sigmf-meta --set amplitude=0.5", False),
+        ("tx.sigmf-meta --tx echo.sigmf-meta", True),
+        ("echo.sigmf-meta --tx tx.sigmf-meta --preset radio", True),
+    ):
+        dlfsk(f"sense {arguments}")
+        assert ("must be what was sent" in dlfsk.stderr) == is_wrong
+
+
 def test_lost_samples_flag_their_frames_and_the_next_is_right(dlfsk):
     dlfsk("tx --filler 5 -o tx.cs16")
     lost = "--lost 8000:1001 --lost 21000:77"
@@ -264,6 +299,7 @@ def test_the_float_engine_says_who_ran_the_stages_that_it_lacks(dlfsk):
         ("channel old.cs16 -o out.cs16 --target 3,fast", "'fast'"),
         ("channel old.cs16 -o out.cs16 --target dealy=3", "delay"),
         ("channel old.cs16 -o out.cs16 --target nan", "delay"),
+        ("channel old.cs16 -o out.cs16 --target 1e9", "delay"),
         ("channel old.cs16 -o out.cs16 --target range_m=3", "radio.sample_rate"),
         ("channel old.cs16 -o out.cs16 --leakage 1 --fading", "--fading"),
         ("channel old.cs16 -o out.cs16 --adc-bits 0", "adc_bits"),

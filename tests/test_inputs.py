@@ -8,6 +8,7 @@ import pytest
 import soundfile
 from scipy.signal import resample
 
+import dlfsk_embedded as dl
 from dlfsk_embedded.cli import run
 from tests.signals import SAVERS, q15, save_sigmf, waveform
 
@@ -73,6 +74,34 @@ def test_floats_of_any_scale(dlfsk, peak):
     (peak * sent(dlfsk)).tofile("x.cf32")
     assert_message(dlfsk, "x.cf32")
     assert "gain of" in dlfsk.stderr
+
+
+@pytest.mark.parametrize("peak", [1e-6, 1e-4, 2000])
+def test_float_arrays_of_any_scale(peak):
+    config = dl.Config()
+    burst = dl.transmit(MESSAGE, config)
+    signal = burst.samples @ [1, 1j] / 32768 * peak
+    with pytest.warns(dl.InputWarning, match="gain of"):
+        assert dl.join_packets(dl.receive(signal, config)) == MESSAGE
+    with pytest.warns(dl.InputWarning, match="gain of"):
+        assert np.array_equal(dl.demodulate(signal, config), burst.symbols)
+    with pytest.warns(dl.InputWarning, match="gain of"):
+        (frame,) = dl.sense(echo() * peak, SYMBOLS, config)
+    assert frame.peak.delay == pytest.approx(DELAY, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("samples", "cause"),
+    [
+        (np.array([1e-4j, np.nan]), "NaN"),
+        (np.array([[2000, np.inf]]), "infinity"),
+        (np.full(64, 2000.0), "shape"),
+        (np.zeros((64, 2), np.uint8), "signed"),
+    ],
+)
+def test_arrays_that_are_not_samples(samples, cause):
+    with pytest.raises(dl.InputError, match=cause):
+        dl.receive(samples, dl.Config())
 
 
 @pytest.mark.parametrize("centre", [127.4, 140, 60])

@@ -10,8 +10,9 @@ from dlfsk_embedded.arrays import FULL_SCALE, Samples
 from dlfsk_embedded.channel.waveforms import Signal
 from dlfsk_embedded.errors import InputError
 
-MAX_DELAY = 2**31  # samples
+MAX_DELAY = 10**6  # samples
 
+_MAX_LEAD_IN = 2**31  # samples
 _FILTER_REACH = 20
 
 
@@ -30,7 +31,7 @@ class Effects:
     lost: Sequence[tuple[int, int]] = ()  # (start, count): runs that the output lacks
 
     def __post_init__(self) -> None:
-        require("lead_in", self.lead_in, 0, MAX_DELAY)
+        require("lead_in", self.lead_in, 0, _MAX_LEAD_IN)
         require("clock_ppm", self.clock_ppm, -1e5, 1e5)
         require("offset", self.offset, -0.5, 0.5)
         require("the size of dc", abs(self.dc), 0, FULL_SCALE)

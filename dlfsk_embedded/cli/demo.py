@@ -37,8 +37,9 @@ def command(out: Path | None, settings: options.Settings, engine: Engine, as_jso
     config = options.make_config(settings, None if given["preset"] or given["file"] else SETTINGS)
     demo = run_demo(config, engine=engine)
     picture = io.BytesIO()
-    link, radar = (demo.heard, demo.packets), (demo.sensed, demo.shown, demo.truth, demo.leakage)
-    demo_figure(demo.burst, *link, *radar).savefig(picture, format="png")
+    demo_figure(
+        demo.burst, demo.heard, demo.packets, demo.sensed, demo.shown, demo.truth, demo.leakage
+    ).savefig(picture, format="png")
     if out:
         out.mkdir(parents=True, exist_ok=True)
     path = out / "demo.png" if out else _harmless_name(picture.getvalue())

@@ -12,6 +12,10 @@ from dlfsk_embedded.results import Frame, Packet, SensedFrame, Target
 _PAGE = 1000  # rows
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Words to the left and numbers to the right. Format the numbers first."""
     remaining = iter(rows)

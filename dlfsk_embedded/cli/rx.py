@@ -12,7 +12,7 @@ import numpy as np
 from dlfsk_embedded import files
 from dlfsk_embedded.arrays import Symbols
 from dlfsk_embedded.cli import options
-from dlfsk_embedded.cli.output import packet_json, print_json, print_table
+from dlfsk_embedded.cli.output import counted, packet_json, print_json, print_table
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError, InputWarning
@@ -73,7 +73,7 @@ def _report_symbols(runs: Iterator[Symbols], out: Path | None, as_json: bool) ->
     if as_json:
         print_json({"symbols": chain.from_iterable(run.tolist() for run in runs)})
     elif out:
-        click.echo(f"Wrote {out}: {sum(map(len, runs))} symbols.")
+        click.echo(f"Wrote {out}: {counted(sum(map(len, runs)), 'symbol')}.")
     else:
         for run in runs:
             click.echo("\n".join(map(str, run.tolist())))
@@ -109,7 +109,9 @@ def _receive(
             warnings.warn(message, InputWarning, stacklevel=1)
         if not (faults := joiner.faults()):
             return
-        if out and joiner.files:
+        if not joiner.files:
+            faults += f" with {config.tones} tones in {config.samples_per_subpulse} samples"
+        elif out:
             faults += f"; {out} " + (
                 "has zeros there" if partial else "not written (see --partial)"
             )

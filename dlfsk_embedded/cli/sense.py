@@ -12,12 +12,12 @@ from dlfsk_embedded import files
 from dlfsk_embedded.arrays import Samples, Symbols
 from dlfsk_embedded.cli import options, sense_report
 from dlfsk_embedded.cli.output import print_json
-from dlfsk_embedded.config import Config
+from dlfsk_embedded.config import SECTIONS, Config
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.table import read_table
 from dlfsk_embedded.jobs.align import find_direct_path
-from dlfsk_embedded.jobs.demodulate import demodulate_pieces
+from dlfsk_embedded.jobs.demodulate import sent_symbols
 from dlfsk_embedded.jobs.sense import Radar
 from dlfsk_embedded.results import SensedFrame
 
@@ -89,7 +89,7 @@ def command(
 
     is_auto = start.lower() == "auto"
     if calibrate:
-        unused = ("lengths", "streaming", "train", "plot", "maps")
+        unused = ("lengths", "streaming", "train", "plot", "maps", "engine")
         options.refuse(*unused, because="has no effect with --calibrate")
         if is_auto:
             raise InputError("--calibrate needs to know when sending began: give --start SAMPLE")
@@ -120,19 +120,19 @@ def command(
         if plot:
             kind = sense_report.picture_kind(plot)
             file = stack.enter_context(files.atomic_output(plot, inputs))
-            frames = sense_report.plotting(frames, config, file, kind)
+            frames = sense_report.plotting(frames, config, began, file, kind)
         if is_auto and not as_json:
             click.echo(f"Sending began at sample {began:.2f}.")
         sense_report.report(frames, config, began, train, as_json)
 
 
 def _symbols_of(sent: files.Recording, config: Config, engine: Engine) -> Symbols:
+    """Those that `tx` stored, as long as the settings still describe its waveform."""
     if sent.symbols is not None:
-        return sent.symbols
-    symbols = bytearray()
-    for run in demodulate_pieces(sent.pieces(config), config, engine=engine):
-        symbols += run.data
-    return np.frombuffer(symbols, np.uint8)
+        own = Config(**sent.settings)
+        if all(getattr(own, key) == getattr(config, key) for key in SECTIONS["waveform"]):
+            return sent.symbols
+    return sent_symbols(sent.pieces(config), config, engine=engine)
 
 
 def _sample(text: str) -> float:

@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from dlfsk_embedded.cli.output import (
+    counted,
     print_json,
     print_table,
     sensed_json,
@@ -18,7 +19,7 @@ from dlfsk_embedded.cli.output import (
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.jobs.train import combine_frames
-from dlfsk_embedded.results import SensedFrame, Target
+from dlfsk_embedded.results import SensedFrame, Target, map_axes
 
 Frames = Iterator[SensedFrame]
 
@@ -47,7 +48,7 @@ def picture_kind(path: Path) -> str:
     return path.suffix.lower()[1:]
 
 
-def plotting(frames: Frames, config: Config, file: IO[bytes], kind: str) -> Frames:
+def plotting(frames: Frames, config: Config, began: float, file: IO[bytes], kind: str) -> Frames:
     """Draws the last whole frame, when a leakage canceller has had longest to settle."""
     from dlfsk_embedded.plots import sense_figure
 
@@ -63,7 +64,7 @@ def plotting(frames: Frames, config: Config, file: IO[bytes], kind: str) -> Fram
         yield frame
     if shown is None:
         raise InputError("the echo holds no frame to plot")
-    sense_figure(kept, shown, config).savefig(file, format=kind)
+    sense_figure(kept, shown, config, began).savefig(file, format=kind)
 
 
 def report(frames: Frames, config: Config, began: float, train: int | None, as_json: bool) -> None:
@@ -72,29 +73,33 @@ def report(frames: Frames, config: Config, began: float, train: int | None, as_j
         frames = _combining(frames, config, train, trains)
     if as_json:
         combined = ({"start": start, "peak": target_json(peak)} for start, peak in trains)
-        result = {"start_sample": began, "frames": map(sensed_json, frames)}
+        delays, dopplers = map_axes(config, began)
+        axes = {"doppler": dopplers, "delay": delays}
+        result = {"start_sample": began, "frames": map(sensed_json, frames), "map_axes": axes}
         print_json(result | ({"trains": combined} if train else {}))
         return
 
     headings = list(target_cells(_blank(config)))
-    counts = [0, 0]
+    counts, rate = [0, 0], config.sample_rate
 
     def rows() -> Iterator[list[object]]:
         for frame in frames:
             counts[0] += 1
             counts[1] += bool(frame.targets)
             closed_by = frame.closed_by + (", samples lost" if frame.lost_samples else "")
-            first: list[object] = [frame.start, frame.subpulses, closed_by]
+            seconds = [f"{frame.start * config.samples_per_subpulse / rate:.4f}"] if rate else []
+            first: list[object] = [*seconds, frame.start, frame.subpulses, closed_by]
             for number, target in enumerate(frame.targets or [frame.peak], 1):
                 name = f"target {number}" if frame.targets else "none; peak"
                 yield [*first, name, *target_cells(target).values()]
-                first = [""] * 3
+                first = [""] * len(first)
 
-    print_table(["start", "subpulses", "closed by", "found", *headings], rows())
+    time = ["seconds"] if rate else []
+    print_table([*time, "start", "subpulses", "closed by", "found", *headings], rows())
     found = f"Targets in {counts[1]} of" if counts[1] else "No targets in"
-    click.echo(f"{found} {counts[0]} frames.")
+    click.echo(f"{found} {counted(counts[0], 'frame')}.")
     if train:
-        click.echo(f"\n{len(trains)} trains of {train} frames:")
+        click.echo(f"\n{counted(len(trains), 'train')} of {train} frames")
         print_table(["start", *headings], ([at, *target_cells(p).values()] for at, p in trains))
 
 

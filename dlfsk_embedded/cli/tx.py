@@ -9,7 +9,7 @@ import numpy as np
 
 from dlfsk_embedded import files
 from dlfsk_embedded.cli import options
-from dlfsk_embedded.cli.output import frame_json, print_json
+from dlfsk_embedded.cli.output import counted, frame_json, print_json
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError
@@ -71,7 +71,7 @@ def command(
     samples = len(sent) * config.samples_per_subpulse
     seconds = f" ({samples / config.sample_rate:.4g} s)" if config.sample_rate else ""
     reasons = Counter(frame.closed_by for frame in frames)
-    click.echo(f"Wrote {out}: {len(sent)} subpulses, {samples} samples{seconds}.")
+    click.echo(f"Wrote {out}: {counted(len(sent), 'subpulse')}, {samples} samples{seconds}.")
     click.echo(f"Frames closed by {', '.join(f'{why}: {n}' for why, n in reasons.items())}.")
 
 

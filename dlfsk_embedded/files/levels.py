@@ -10,7 +10,6 @@ from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files.source import Source, Values
 
-_WEAK = 1 / 64  # Of full scale. Below it, rounding to Q15 would leave under 10 bits.
 _RUN_SAMPLES, _RUNS = 8192, 8
 _PLAUSIBLE = (1e-20, 1e15)  # Integers misread as floats have exponents far outside this.
 
@@ -44,15 +43,6 @@ def _wrong_type(source: Source, peak: float) -> InputError:
         f"{source.paths[-1]} reaches {peak:.2g} when read as {source.dtype.name}, so it looks like "
         "8-bit or 16-bit data: give its type with --format (cu8, cs8 or cs16)"
     )
-
-
-def fitting_gain(peak: float) -> float:
-    """1 for a peak that suits Q15, or else a power of two, which changes no significant bit."""
-    if peak == 0 or _WEAK <= peak <= 1:
-        return 1
-    if _WEAK <= peak / FULL_SCALE <= 1:
-        return 1 / FULL_SCALE  # Floats that count in LSB get their integers back.
-    return 2.0 ** -math.ceil(math.log2(peak) + 1)
 
 
 def dc_offset(source: Source, config: Config) -> complex:

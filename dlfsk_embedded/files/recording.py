@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols
+from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols, fitting_gain
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.errors import InputError
 from dlfsk_embedded.files import levels
@@ -220,7 +220,7 @@ class Recording:
         channel, gain = None, 1.0
         if is_filtered or source.dtype.kind == "f" or source.dtype.itemsize > 2:
             peaks = levels.measure_peaks(source)
-            gain = levels.fitting_gain(peaks.max())
+            gain = fitting_gain(peaks.max())
             if gain != 1 and self._gain_db is None:
                 note(
                     f"{self.paths[0]} peaks at {peaks.max():.4g} times full scale: "

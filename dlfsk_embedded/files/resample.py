@@ -30,7 +30,7 @@ def mix(signal: Signal, cycles_per_sample: float, start: int) -> Signal:
 
 @functools.lru_cache(maxsize=2)
 def _tone(cycles_per_sample: float, length: int) -> Signal:
-    return np.exp(2j * np.pi * cycles_per_sample * np.arange(length))
+    return np.asarray(np.exp(2j * np.pi * cycles_per_sample * np.arange(length)))
 
 
 def _tone_frequencies(config: Config) -> NDArray[np.float64]:

@@ -89,7 +89,7 @@ def run_demo(config: Config, *, engine: str | Engine = "c") -> Demo:
     packets = receive(heard, config, engine=engine)
 
     truth, leakage = _scene(config, has_room)
-    echo = simulate_echo(burst, truth, seed=2, leakage=leakage, receive_filter=has_room)
+    echo = simulate_echo(burst, truth, seed=1, leakage=leakage, receive_filter=has_room)
     sensed = sense(echo, burst.symbols, config, engine=engine, keep_maps=True)
     checks = verify_chain(
         config, engine=engine, payload=message, symbols=burst.symbols, heard=heard, echo=echo

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols, as_samples
+from dlfsk_embedded.arrays import FULL_SCALE, Samples, Symbols, as_scaled_samples
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError, InputWarning
 
 _BLOCK_SAMPLES = 2**17
+_CLEAN_SHARE = 0.7  # of the energy; a timing error of a sixth of a subpulse leaves this
 _HARMLESS_DC = 0.05  # of the signal's amplitude
 
 
@@ -29,9 +30,8 @@ def demodulate(
 
     A DC offset is removed first, and so is the carrier error `offset`, in cycles per sample.
     """
-    runs = demodulate_pieces(
-        [as_samples(samples)], config, start=start, offset=offset, engine=engine
-    )
+    pieces = [as_scaled_samples(samples)]
+    runs = demodulate_pieces(pieces, config, start=start, offset=offset, engine=engine)
     return np.concatenate([np.empty(0, np.uint8), *runs])
 
 
@@ -71,6 +71,30 @@ def exact_symbols(pieces: Iterable[Samples], config: Config) -> Symbols | None:
         if np.abs(engine.modulate(runs[-1], config).astype(np.int32) - block).max() > 1:
             return None
     return np.concatenate(runs) if runs else None
+
+
+def sent_symbols(pieces: Iterable[Samples], config: Config, *, engine: str | Engine) -> Symbols:
+    """The symbols of IQ that a transmitter was given, with a warning if it does not look so."""
+    symbols, size = bytearray(), config.samples_per_subpulse
+    in_tones = in_all = 0.0
+    for block in _blocks(pieces, size, 0):
+        run = demodulate(block, config, engine=engine)
+        symbols += run.data
+        heard, tones = (
+            _as_rows(iq.reshape(-1, size, 2)) for iq in (block, open_engine().modulate(run, config))
+        )
+        in_tones += float(np.sum(abs(np.vecdot(tones, heard)) ** 2 / np.vecdot(tones, tones).real))
+        in_all += float(np.vecdot(heard, heard).real.sum())
+    if not in_all:
+        raise InputError("the --tx recording holds no signal")
+    if in_tones < _CLEAN_SHARE * in_all:
+        warnings.warn(
+            f"only {in_tones / in_all:.0%} of the --tx recording is one tone per subpulse: "
+            "it must be what was sent, from its first sample, with the same waveform settings",
+            InputWarning,
+            stacklevel=2,
+        )
+    return np.frombuffer(symbols, np.uint8)
 
 
 class _DcMeter:

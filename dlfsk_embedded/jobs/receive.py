@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlfsk_embedded.arrays import as_samples
+from dlfsk_embedded.arrays import as_samples, as_scaled_samples
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.engines.interface import Engine
@@ -20,7 +20,7 @@ _MOST_NAMED = 20  # runs of packets in one message
 def receive(samples: ArrayLike, config: Config, *, engine: str | Engine = "c") -> list[Packet]:
     """Every packet whose header arrived, wherever it starts and whatever the carrier error."""
     receiver = Receiver(config, engine=engine)
-    return receiver.push(samples) + receiver.flush()
+    return receiver.push(as_scaled_samples(samples)) + receiver.flush()
 
 
 class Receiver:

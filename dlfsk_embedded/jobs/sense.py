@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dlfsk_embedded.arrays import Samples, Symbols, as_samples, as_symbols
+from dlfsk_embedded.arrays import Samples, Symbols, as_samples, as_scaled_samples, as_symbols
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.engines.interface import Engine, Records, Searched, amplitude_of
@@ -44,7 +44,7 @@ def sense(
         symbols, config, engine=engine, start=start, frames=frames, buffered=buffered,
         keep_maps=keep_maps,
     )  # fmt: skip
-    return radar.push(echo) + radar.flush()
+    return radar.push(as_scaled_samples(echo)) + radar.flush()
 
 
 class Radar:
