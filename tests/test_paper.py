@@ -171,6 +171,7 @@ def test_only_an_earlier_report_is_replaced(capsys, tmp_path):
         (["--set", "flatness=1e-7"], "frame.flatness"),
         (["--set", "flatness=0"], "frame.flatness"),
         (["--set", "min_subpulses=400"], "frame.min_subpulses"),
+        (["--set", "doppler_bins=1"], "search.doppler_bins"),
         (["--set", "tones=2"], "waveform.tones"),
         (["--jobs", "2", "--scheduler", "unused"], "--jobs"),
     ],

@@ -75,9 +75,8 @@ def _studied(config: Config) -> Config:
         )
     if config.max_subpulses < config.min_subpulses + 2:
         raise InputError("the study needs a length between frame.min_subpulses and max_subpulses")
-    if config.min_subpulses < 2:
-        raise InputError("frame.min_subpulses is the shortest fixed frame: it must be 2 or more")
-    if config.delays < 4:
-        raise InputError(f"search.delays must be 4 or more for this study, not {config.delays}")
+    for key, fewest in (("min_subpulses", 2), ("delays", 4), ("doppler_bins", 3)):
+        if getattr(config, key) < fewest:
+            raise InputError(f"{FULL_NAMES[key]} must be {fewest} or more for this study")
     open_engine("c").search(config)
     return config
