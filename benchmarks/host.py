@@ -13,10 +13,11 @@ from benchmarks.scenes import CONFIG, FRAME_SUBPULSES
 from benchmarks.table import Cell, Table
 from dlfsk_embedded.arrays import Samples, as_complex
 from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.host import allow_avx2
 
 _FRAMES = 100
 _SUBPULSES = _FRAMES * FRAME_SUBPULSES
-_PRODUCT = "dlfsk"
+_PRODUCT, _PORTABLE = "dlfsk", "dlfsk without AVX2"
 
 
 def measure() -> list[Table]:
@@ -27,7 +28,9 @@ def _modem() -> list[dict[str, Cell]]:
     engine, liquid = open_engine("c"), Liquid()
     symbols = scenes.random_symbols(_SUBPULSES)
     ours, theirs = engine.modulate(symbols, CONFIG), liquid.modulate(symbols)
-    if (engine.demodulate(ours, CONFIG) != symbols).any() or any(liquid.demodulate(theirs) != symbols):
+    if (engine.demodulate(ours, CONFIG) != symbols).any() or any(
+        liquid.demodulate(theirs) != symbols
+    ):
         raise RuntimeError("a modem did not return its own symbols")
     peer = f"liquid-dsp {liquid.version}"
     modulators = {
@@ -36,6 +39,7 @@ def _modem() -> list[dict[str, Cell]]:
     }
     demodulators = {
         _PRODUCT: lambda: engine.demodulate(ours, CONFIG),
+        _PORTABLE: _without_avx2(lambda: engine.demodulate(ours, CONFIG)),
         peer: lambda: liquid.demodulate(theirs),
     }
     return [*_race("modulator", modulators), *_race("demodulator", demodulators)]
@@ -54,15 +58,22 @@ def _search() -> list[dict[str, Cell]]:
 
     def each_frame(search: Callable[..., numpy_search.Magnitudes]) -> Callable[[], object]:
         return lambda: [
-            search(floats[at * CONFIG.samples_per_subpulse :], symbols[at:][:FRAME_SUBPULSES]).argmax()
+            search(
+                floats[at * CONFIG.samples_per_subpulse :], symbols[at:][:FRAME_SUBPULSES]
+            ).argmax()
             for at in starts.tolist()
         ]
 
+    exact = scenes.exact_magnitudes(echo, symbols[:FRAME_SUBPULSES])
+    for name, way in numpy_search.SEARCHES.items():
+        if scenes.map_error_db(way(floats, symbols[:FRAME_SUBPULSES]), exact) > -40:
+            raise RuntimeError(f"NumPy's search ({name}) is not within 1% of the exact map")
     lengths = [FRAME_SUBPULSES] * _FRAMES
     return _race(
         "search",
         {
             _PRODUCT: product,
+            _PORTABLE: _without_avx2(product),
             "`dl.sense`, with detection and result objects": lambda: dl.sense(
                 echo, symbols, CONFIG, frames=lengths, buffered=False
             ),
@@ -72,21 +83,26 @@ def _search() -> list[dict[str, Cell]]:
 
 
 def _framer() -> Table:
-    framer, frames, seconds = open_engine("c").framer(CONFIG), 0, 0.0
-    for seed in range(1000):
-        symbols = scenes.random_symbols(10_000_000, seed)
-        began = time.perf_counter()
+    framer, symbols = open_engine("c").framer(CONFIG), scenes.random_symbols(10_000_000)
+    frames, began = 0, time.process_time()
+    while frames < 1_000_000:
         frames += len(framer.push(symbols))
-        seconds += time.perf_counter() - began
-        if frames >= 1_000_000:
-            break
-    return Table("framer", [{"Frames": frames, "Seconds in the C framer": seconds}])
+    return Table("framer", [{"Frames": frames, "Seconds": time.process_time() - began}])
+
+
+def _without_avx2(run: Callable[[], object]) -> Callable[[], None]:
+    def portable() -> None:
+        allow_avx2(False)
+        run()
+        allow_avx2(True)
+
+    return portable
 
 
 def _race(stage: str, runs: Mapping[str, Callable[[], object]]) -> list[dict[str, Cell]]:
     """Each entrant's best time. They take turns, so that a busy moment harms all alike."""
     best = dict.fromkeys(runs, np.inf)
-    for _ in range(40):
+    for _ in range(20):
         for name, run in runs.items():
             run()  # fills the caches
             began = time.perf_counter()

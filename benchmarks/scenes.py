@@ -20,17 +20,17 @@ def random_symbols(count: int, seed: int = 0) -> Symbols:
     return np.random.default_rng(seed).integers(CONFIG.tones, size=count, dtype=np.uint8)
 
 
-def echo_of(symbols: Symbols, delay: int, doppler: float) -> Samples:
-    """One target at a quarter of full scale, and a subpulse more for the delay window."""
+def echo_of(symbols: Symbols, delay: int, doppler: float, amplitude: float = 0.25) -> Samples:
+    """One target, and a subpulse more for the delay window."""
     echo = np.pad(TONES[symbols].ravel(), (delay, _SAMPLES - delay))
-    return as_samples(echo * np.exp(2j * np.pi * doppler * np.arange(len(echo)) + 1j) / 4)
+    return as_samples(echo * np.exp(2j * np.pi * doppler * np.arange(len(echo)) + 1j) * amplitude)
 
 
-def frames_across_the_window() -> list[tuple[Samples, Symbols]]:
+def frames_across_the_window(amplitude: float = 0.25) -> list[tuple[Samples, Symbols]]:
     """Echoes from zero Doppler out to the last bin, where summing subpulses does most harm."""
     frames = [random_symbols(FRAME_SUBPULSES, seed) for seed in range(9)]
     dopplers = np.linspace(0, DOPPLERS[-1], len(frames)) * np.resize([1, -1], len(frames))
-    return [(echo_of(s, 3 + 3 * n, dopplers[n]), s) for n, s in enumerate(frames)]
+    return [(echo_of(s, 3 + 3 * n, dopplers[n], amplitude), s) for n, s in enumerate(frames)]
 
 
 def exact_magnitudes(echo: Samples, symbols: Symbols) -> NDArray[np.float64]:
@@ -42,7 +42,7 @@ def exact_magnitudes(echo: Samples, symbols: Symbols) -> NDArray[np.float64]:
 def map_error_db(magnitudes: NDArray[np.floating], exact: NDArray[np.float64]) -> float:
     """The worst cell's error over the peak. Each map has its own scale, which is fitted first."""
     found = magnitudes.astype(np.float64)
-    scaled = found * np.vdot(found, exact) / np.vdot(found, found)
+    scaled = found * np.vdot(found, exact) / (np.vdot(found, found) or 1)
     return float(20 * np.log10(np.abs(scaled - exact).max() / exact.max()))
 
 

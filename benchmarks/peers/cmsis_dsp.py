@@ -1,4 +1,7 @@
-"""Builds the programs in cmsis/ against CMSIS-DSP, which pip fetches on first use."""
+"""Builds the programs in cmsis/ against CMSIS-DSP, which pip fetches on first use.
+
+Each program is its files joined, behind the library's headers and the sizes and tables made here.
+"""
 
 import hashlib
 import subprocess
@@ -32,10 +35,12 @@ class Program:
     entry: str = "peer_search"
     group: int = 1
     """Subpulses that are summed before Doppler is applied."""
+    counted_subpulses: int = FRAME_SUBPULSES
+    """A shorter frame, for a program that would take minutes to count."""
 
 
 def _in_blocks(correlator: str, group: int) -> Program:
-    return Program(("search_blocks.c", f"correlate_{correlator}.c"), group=group)
+    return Program((f"correlate_{correlator}.c", "search_blocks.c"), group=group)
 
 
 DEMODULATORS = {
@@ -43,29 +48,30 @@ DEMODULATORS = {
     "the same, scaled for weak input": Program(("demodulator.c",), "peer_scaled_fft"),
 }
 SEARCHES = {
-    "every cell by dot product": Program(("search_cells.c",)),
+    "every cell by dot product": Program(("search_cells.c",), counted_subpulses=10),
     "dot product per delay": _in_blocks("dots", 1),
     "FFT convolution, 10 summed": _in_blocks("fft", 10),
-    **{f"own sliding sum, {group} summed": _in_blocks("sliding", group) for group in (5, 3)},
+    **{f"own sliding sum, {group} summed": _in_blocks("sliding", group) for group in (5, 3, 2)},
 }
 
 
 class Peer:
     """One program on one MCU, built by the product's toolchain with the product's flags."""
 
-    def __init__(self, program: Program, mcu: str, cc: str | None) -> None:
-        library = _fetch()
-        sources = [_PROGRAMS / name for name in program.files]
-        sources += [next(library.glob(f"Source/*/arm_{n}.c")) for n in _LIBRARY_FILES.split()]
-        tables = cache_folder() / f"cmsis-tables-{program.group}"
-        tables.mkdir(exist_ok=True)
-        (tables / "tables.h").write_text(_tables(program.group))
+    def __init__(
+        self, program: Program, mcu: str, cc: str | None, subpulses: int = FRAME_SUBPULSES
+    ) -> None:
+        library = fetch()
         includes = [_PROGRAMS / "shim", library / "Include", library / "PrivateInclude"]
+        sources = [next(library.glob(f"Source/*/arm_{n}.c")) for n in _LIBRARY_FILES.split()]
         toolchain = Toolchain(mcu, cc, ["-DARM_MATH_LOOPUNROLL"])
         self._entry = program.entry
-        image = toolchain.build(
-            sources, [*includes, _PROGRAMS, tables], [program.entry, "peer_read_map"]
-        )
+        # The tables go into the program's own text, so that all programs share the library's build.
+        with tempfile.TemporaryDirectory() as scratch:
+            text = "".join((_PROGRAMS / name).read_text() for name in program.files)
+            whole = Path(scratch, "program.c")
+            whole.write_text(_tables(program.group, subpulses) + text)
+            image = toolchain.build([whole, *sources], includes, [program.entry, "peer_read_map"])
         self.machine = Emulator(toolchain, image)
 
     @property
@@ -84,14 +90,15 @@ class Peer:
         """The strongest cell of one frame, as an index into the flattened map."""
         return self.machine.call(self._entry, self.machine.put(samples), self.machine.put(symbols))
 
-    def magnitudes(self) -> NDArray[np.float64]:
-        """The last search's map, at a scale of its own."""
+    def magnitudes(self, samples: Samples, symbols: Symbols) -> NDArray[np.float64]:
+        """One frame's map, at a scale of its own."""
+        self.search(samples, symbols)
         cells = self.machine.put(np.zeros((CONFIG.doppler_bins, CONFIG.delays, 2), np.int32))
         self.machine.call("peer_read_map", cells)
         return np.asarray(np.linalg.norm(cells.read(), axis=-1))
 
 
-def _fetch() -> Path:
+def fetch() -> Path:
     folder = cache_folder() / f"cmsisdsp-{VERSION}"
     if not folder.exists():
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
@@ -107,13 +114,13 @@ def _fetch() -> Path:
     return folder
 
 
-def _tables(group: int) -> str:
+def _tables(group: int, subpulses: int) -> str:
     """The sizes and the constant tables, which cost the peers nothing at run time."""
-    samples, blocks = CONFIG.samples_per_subpulse, FRAME_SUBPULSES // group
+    samples, blocks = CONFIG.samples_per_subpulse, subpulses // group
     circle = int(1 / CONFIG.doppler_step)
     sizes = {
         "SAMPLES": samples, "FIRST_TONE": CONFIG.first_tone, "DELAYS": CONFIG.delays,
-        "BINS": CONFIG.doppler_bins, "SUBPULSES": FRAME_SUBPULSES, "GROUP": group, "CIRCLE": circle,
+        "BINS": CONFIG.doppler_bins, "SUBPULSES": subpulses, "GROUP": group, "CIRCLE": circle,
     }  # fmt: skip
     points = samples + CONFIG.delays
     spectra = np.fft.fft(TONES, points)[:, _bit_reversed(points)]
@@ -130,7 +137,8 @@ def _tables(group: int) -> str:
     pairs["doppler"] = pairs["doppler"].reshape(blocks, -1)
     tone_of_bin = (_bit_reversed(samples) - CONFIG.first_tone) % samples
     return "\n".join(
-        [f"#define {name} ({value})" for name, value in sizes.items()]
+        ['#include "arm_const_structs.h"', '#include "arm_math.h"']
+        + [f"#define {name} ({value})" for name, value in sizes.items()]
         + [_constant("q15_t", name, table) for name, table in pairs.items()]
         + [_constant("uint8_t", "tone_of_reversed_bin", tone_of_bin), ""]
     )

@@ -34,6 +34,12 @@ def kind_of(mnemonic: str) -> str:
     return next(kind for kind, pattern in _KINDS.items() if re.match(pattern, bare))
 
 
+def _words_or_one(instruction: Instruction) -> int:
+    if instruction.mnemonic.startswith(("ldrd", "strd")):
+        return 2
+    return instruction.operands.partition("{")[2].count(",") + 1
+
+
 class Call(NamedTuple):
     function: str
     instructions: int
@@ -58,6 +64,11 @@ class Profile:
     @property
     def instructions(self) -> int:
         return sum(call.instructions for call in self.calls)
+
+    @property
+    def instructions_by_word(self) -> int:
+        """With a load or store of several words counted once for each, which is nearer to cycles."""
+        return sum(words * count for words, count in self._tally(_words_or_one).items())
 
     def by_function(self) -> Counter[str]:
         """Each function's own instructions, with whatever was inlined into it."""

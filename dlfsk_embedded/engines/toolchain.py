@@ -31,7 +31,8 @@ GCC_TARGETS = {
 CORE_INCLUDES = (C_CORE / "include", C_CORE / "src", BINDINGS)
 PUBLIC_FUNCTIONS = ("dlfsk_*", "batch_*", "size_of_*")
 
-_DEFAULT_FLAGS = ("-O2", "-ffreestanding", "-fno-sanitize=undefined")
+# Like gcc, clang then unrolls only the loops that ask for it, which saves a sixth of the flash.
+_DEFAULT_FLAGS = ("-O2", "-fno-unroll-loops", "-ffreestanding", "-fno-sanitize=undefined")
 # These follow the user's flags: linking a chosen set of functions and bounding the stack need them.
 _REQUIRED_FLAGS = (
     *("-ffunction-sections", "-fdata-sections", "-fno-lto"),

@@ -38,11 +38,11 @@ class Scene:
     echo: Samples
 
 
-def make_scene(config: Config, targets: int = 1) -> Scene:
-    """At least 1,000 subpulses of random symbols, and equal echoes of 30 dB across the window."""
+def make_scene(config: Config, targets: int = 1, subpulses: int = _SUBPULSES) -> Scene:
+    """Whole frames of at least that many random symbols, and equal 30 dB echoes of them."""
     random = np.random.default_rng(0)
-    symbols = random.integers(config.tones, size=_SUBPULSES + config.max_subpulses, dtype=np.uint8)
-    frames = [frame.subpulses for frame in cut_frames(symbols, config) if frame.start < _SUBPULSES]
+    symbols = random.integers(config.tones, size=subpulses + config.max_subpulses, dtype=np.uint8)
+    frames = [frame.subpulses for frame in cut_frames(symbols, config) if frame.start < subpulses]
     burst = modulate(symbols[: sum(frames)], config)
     doppler = float(config.doppler_step) * (config.doppler_bins // 2) / 2
     delays = config.first_delay + (config.delays - 1) * np.linspace(0, 1, targets + 2)[1:-1]

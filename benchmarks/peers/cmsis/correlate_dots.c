@@ -1,7 +1,6 @@
 /* A dot product for each delay. */
-#include "search_blocks.h"
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+static void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
 {
     for (int delay = 0; delay < DELAYS; delay++, block += 2 * stride) {
         q63_t i, q;

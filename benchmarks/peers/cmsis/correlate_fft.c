@@ -1,10 +1,8 @@
 /* Fast convolution. Spectra stay in bit-reversed order while a group is summed. */
-#include "arm_const_structs.h"
-#include "search_blocks.h"
 
 void arm_bitreversal_16(uint16_t *values, uint16_t table_length, const uint16_t *table);
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+static void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
 {
     enum { POINTS = SAMPLES + DELAYS };
     static q15_t spectrum[2 * POINTS] __ALIGNED(4);

@@ -1,6 +1,5 @@
 /* A sliding sum, which the library lacks, written with CMSIS's intrinsics where they exist.
  * `slide` holds each tone in Q10, so that 32 products fit 32 bits. */
-#include "search_blocks.h"
 
 static q31_t sums[DELAYS][2];
 
@@ -45,7 +44,7 @@ static void add_subpulse(const q15_t *samples, const q15_t *tone)
 }
 #endif
 
-void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
+static void correlate(const q15_t *samples, const uint8_t *symbols, q15_t *block, int stride)
 {
     for (int subpulse = 0; subpulse < GROUP; subpulse++) {
         add_subpulse(samples + 2 * SAMPLES * subpulse, *slide[symbols[subpulse]]);

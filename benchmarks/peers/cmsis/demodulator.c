@@ -1,7 +1,4 @@
 /* Demodulators from CMSIS-DSP. Both transform in place and leave the bins in bit-reversed order. */
-#include "arm_const_structs.h"
-#include "arm_math.h"
-#include "tables.h"
 
 void peer_fft(q15_t *samples, uint32_t subpulses, uint8_t *symbols)
 {

@@ -1,6 +1,6 @@
 /* The searches that correlate GROUP subpulses into a block, store a frame's blocks, and then
- * apply Doppler with one matrix product. Bins +k and -k share their four real products. */
-#include "search_blocks.h"
+ * apply Doppler with one matrix product. Bins +k and -k share their four real products.
+ * `correlate` writes a block: I and Q of each delay, `stride` apart. */
 
 enum { BLOCKS = SUBPULSES / GROUP, COLUMNS = BINS + 1 };
 

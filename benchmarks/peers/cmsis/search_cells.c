@@ -1,7 +1,5 @@
 /* The matched filter as defined: every cell by dot product. On interleaved samples, two real dot
  * products are cheaper than the library's complex one. */
-#include "arm_math.h"
-#include "tables.h"
 
 static q31_t map[BINS][DELAYS][2];
 
