@@ -19,13 +19,6 @@
 #define DLFSK_INLINE static inline
 #endif
 
-#if defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 8)
-#define DLFSK_PRAGMA(text) _Pragma(#text)
-#define DLFSK_UNROLL(times) DLFSK_PRAGMA(GCC unroll times)
-#else
-#define DLFSK_UNROLL(times)
-#endif
-
 #define POW2(bits) ((int32_t)1 << (bits))
 
 DLFSK_INLINE int32_t min32(int32_t a, int32_t b)

@@ -4,7 +4,9 @@ dlfsk_status dlfsk_mapper_init(dlfsk_mapper *mapper, int32_t from_bits, int32_t 
 {
     if (from_bits < 1 || from_bits > 8 || to_bits < 1 || to_bits > 8)
         return DLFSK_ERROR_ARGUMENT;
-    *mapper = (dlfsk_mapper){.from_bits = (uint8_t)from_bits, .to_bits = (uint8_t)to_bits};
+    mapper->bits = mapper->held = 0;
+    mapper->from_bits = (uint8_t)from_bits;
+    mapper->to_bits = (uint8_t)to_bits;
     return DLFSK_OK;
 }
 
@@ -13,10 +15,12 @@ int32_t dlfsk_mapper_push(dlfsk_mapper *mapper, const uint8_t *from, int32_t cou
     int32_t written = 0;
     if (count < 0 || count > INT32_MAX / 8)
         return DLFSK_ERROR_ARGUMENT;
-    if (!symbols_below(from, count, POW2(mapper->from_bits)))
+    if (!symbols_below(from, count, (int32_t)(1U << mapper->from_bits)))
         return DLFSK_ERROR_SYMBOL;
+    NO_UNROLL
     for (int32_t n = 0; n < count; n++) {
         mapper_put(mapper, from[n]);
+        NO_UNROLL
         while (mapper_ready(mapper))
             to[written++] = mapper_take(mapper);
     }

@@ -2,7 +2,7 @@
 #ifndef DLFSK_MAPPING_H
 #define DLFSK_MAPPING_H
 
-#include "fixed.h"
+#include "hints.h"
 
 DLFSK_INLINE bool mapper_ready(const dlfsk_mapper *mapper)
 {
@@ -18,7 +18,7 @@ DLFSK_INLINE void mapper_put(dlfsk_mapper *mapper, uint8_t value)
 DLFSK_INLINE uint8_t mapper_take(dlfsk_mapper *mapper)
 {
     mapper->held = (uint8_t)(mapper->held - mapper->to_bits);
-    return (uint8_t)((mapper->bits >> mapper->held) & (POW2(mapper->to_bits) - 1));
+    return (uint8_t)((mapper->bits >> mapper->held) & ((1U << mapper->to_bits) - 1));
 }
 
 #endif

@@ -3,7 +3,9 @@
 
 static void start_coder(dlfsk_packet_coder *coder, int32_t from_bits, int32_t to_bits)
 {
-    *coder = (dlfsk_packet_coder){.crc = UINT32_MAX};
+    coder->crc = UINT32_MAX;
+    coder->whitening = 0;
+    coder->bytes_done = 0;
     (void)dlfsk_mapper_init(&coder->mapper, from_bits, to_bits);
 }
 
@@ -72,6 +74,7 @@ int32_t dlfsk_writer_pull(dlfsk_writer *writer, uint8_t *symbols, int32_t count)
         return DLFSK_ERROR_ARGUMENT;
     while (written < count && writer->preamble_done < writer->plan->preamble_symbols)
         symbols[written++] = writer->plan->preamble[writer->preamble_done++];
+    NO_UNROLL
     while (written < count) {
         if (!mapper_ready(mapper)) {
             if (writer->coder.bytes_done == HEADER_BYTES + writer->payload_bytes + CRC_BYTES)

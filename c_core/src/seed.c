@@ -31,7 +31,8 @@ dlfsk_status dlfsk_choose_seed(const dlfsk_packet_plan *plan, dlfsk_header *head
 {
     dlfsk_header trial = *header;
     int64_t least = INT64_MAX;
-    if (seeds < 1 || seeds > 256 || scratch->plan->tones != framer->plan->tones ||
+    if (seeds < 1 || seeds > 256 || scratch->counts == framer->counts ||
+        scratch->plan->tones != framer->plan->tones ||
         framer->plan->tones != (uint32_t)POW2(plan->bits_per_symbol))
         return DLFSK_ERROR_ARGUMENT;
     for (int32_t seed = 0; seed < seeds; seed++) {

@@ -25,6 +25,7 @@ static int16_t cosine(int32_t quarters, int32_t period, int32_t amplitude)
         HALF_PI_Q60 / (uint32_t)period * (uint32_t)min32(quarters, 2 * period - quarters);
     const uint64_t square_q60 = multiply_q60(x_q60, x_q60);
     uint64_t sum_q60 = ONE_Q60;
+    NO_UNROLL
     for (uint32_t k = 22; k > 0; k -= 2) {
         const uint64_t term_q60 = multiply_q60(square_q60, sum_q60) / (uint32_t)(k * (k - 1));
         sum_q60 = term_q60 < ONE_Q60 ? ONE_Q60 - term_q60 : 0;
@@ -40,6 +41,7 @@ static dlfsk_iq exact_phasor(int32_t n, int32_t period, int32_t amplitude)
 
 void dlfsk_fill_tone_table(dlfsk_iq *table, int32_t period, int32_t amplitude)
 {
+    NO_UNROLL
     for (int32_t n = 0; n < TONE_TABLE_CYCLES * period; n++)
         table[n] = n < period ? exact_phasor(n, period, amplitude) : table[n - period];
 }
@@ -73,6 +75,7 @@ void dlfsk_fill_preamble(uint8_t *preamble, const dlfsk_packet_plan *plan)
     const int32_t half = plan->preamble_symbols / 2, hunt = plan->hunt_tones;
     uint8_t *shuffled = preamble + half;
     uint32_t random = PREAMBLE_SEED;
+    NO_UNROLL
     for (int32_t n = 0; n < half; n++) {
         random = next_random(random);
         const uint32_t place = ((random >> 16) * (uint32_t)(n + 1)) >> 16;
@@ -81,6 +84,7 @@ void dlfsk_fill_preamble(uint8_t *preamble, const dlfsk_packet_plan *plan)
         shuffled[place] = (uint8_t)(n % POW2(plan->bits_per_symbol));
     }
     /* The repeat of the rest is already in place. */
+    NO_UNROLL
     for (int32_t n = 0; n < half + hunt; n++)
         preamble[n] = shuffled[n < 2 * hunt ? n / 2 : n - hunt];
 }
