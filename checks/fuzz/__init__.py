@@ -1,0 +1,1 @@
+"""libFuzzer on the core, with three builds that must agree."""
