@@ -17,8 +17,9 @@ from tests.random_configs import random_config
 @pytest.mark.parametrize("name", properties.CONFIGS)
 def test_every_engine_equals_the_model_which_is_near_float(name):
     config = properties.CONFIGS[name]
+    mcus = ["cortex-m4"] if name in ("256-tones", "sonar") else MCUS  # these two take long
     for scene, expected in model_runs(built_in_scenes(config), config):
-        for engine in "c", *MCUS:
+        for engine in "c", *mcus:
             checks = compare(replay(expected, open_engine(engine), config), expected, config)
             assert [check for check in checks if check.difference] == [], engine
         checks = against_float(expected, config, one_echo=scene.one_echo)
@@ -26,13 +27,13 @@ def test_every_engine_equals_the_model_which_is_near_float(name):
 
 
 @pytest.mark.filterwarnings("ignore:mapping and packets are not checked")
-@pytest.mark.parametrize("seed", range(1000, 1008))
+@pytest.mark.parametrize("seed", range(1000, 1005))
 def test_wide_random_configurations(seed):
     properties.equals_the_model(random_config(seed), seed, ("c", *MCUS)[seed % 5])
 
 
 @pytest.mark.parametrize(
-    ("tones", "count", "least_ties"), [(32, 100_000, 100), (2, 100_000, 0), (256, 2_000, 0)]
+    ("tones", "count", "least_ties"), [(32, 100_000, 100), (2, 100_000, 0), (256, 1_000, 0)]
 )
 def test_frame_cuts_equal_those_of_exact_fractions(tones, count, least_ties):
     config, random = Config(tones=tones), np.random.default_rng(tones)

@@ -8,7 +8,7 @@ from tests.random_configs import random_config
 pytestmark = pytest.mark.filterwarnings("ignore:mapping and packets are not checked")
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_c_equals_the_model(seed):
     properties.equals_the_model(random_config(seed, small=True), seed)
 

@@ -1,4 +1,4 @@
-"""`dlfsk verify`: a sound core passes, a fault of one bit is named, and traces are read with care."""
+"""`dlfsk verify`: a sound core passes, a one-bit fault is named, and traces are read with care."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from dlfsk_embedded.engines import MCUS, open_engine
 from dlfsk_embedded.engines.driver import CompiledEngine
 from dlfsk_embedded.engines.driver_link import CompiledFramer, CompiledReceiver, CompiledSender
 from dlfsk_embedded.engines.driver_search import CompiledSearch
-from dlfsk_embedded.jobs.verify import verify
+from dlfsk_embedded.jobs.verify import Scene, verify
 from dlfsk_embedded.jobs.verify.accuracy import against_float
 from dlfsk_embedded.jobs.verify.runs import STAGES
 from dlfsk_embedded.jobs.verify.scenes import built_in_scenes
@@ -41,6 +41,17 @@ def dlfsk(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("name", [n for n in properties.CONFIGS if n not in ("256-tones", "sonar")])
 def test_c_equals_the_model_and_is_near_float(name):
     properties.equals_the_model(properties.CONFIGS[name], seed=1)
+
+
+def test_detection_near_its_threshold_behind_the_canceller():
+    """Here the threshold's rise and the blanked tails decide which weak echoes are targets."""
+    config = SMALL.replace(first_delay=-4, delays=32, leakage_taps=10, false_alarm_rate=0.5)
+    burst = dl.modulate(np.random.default_rng(1).integers(4, size=1200), config)
+    leakage = dl.Target(0.5, snr_db=55)
+    echo = dl.simulate_echo(burst, [dl.Target(20.4, 0.002)], 10, seed=1, leakage=leakage)
+    checks = verify(config, "c", [Scene("faint", symbols=burst.symbols, echo=echo)])
+    assert [check for check in checks if check.difference] == []
+    assert next(check.values for check in checks if check.stage == "detection") > 30
 
 
 @pytest.mark.parametrize("engine", MCUS)
@@ -183,7 +194,7 @@ TRACE = """\
         TRACE.encode(),
         TRACE.replace("\n", "\r\n").encode("utf-16"),
         TRACE.upper().replace(" 1", ",\t1").encode("utf-8-sig"),
-        TRACE.replace("0 1 1", "[0; 1; 1] # three").replace("\n", "\n\nmail me@example.org\n").encode(),
+        TRACE.replace("0 1 1", "[0; 1; 1] # 3").replace("\n", "\n\nme@example.org\n").encode(),
         TRACE.replace("@", "[12:00:01.5] <inf> @").encode(),
         b"\0\xff\x07boot\n" + TRACE.replace("@", "\x1b[0;32m@").replace("\n", "\x1b[0m\n").encode(),
     ],
@@ -209,7 +220,7 @@ def test_a_wrong_log_fails(old, new, report, dlfsk):
 
 
 def test_the_earliest_difference_is_blamed_and_not_what_follows_from_it(dlfsk):
-    """A wrong map teaches the canceller wrong taps, though the canceller comes first in the chain."""
+    """A wrong map teaches the canceller wrong taps, though the canceller comes first."""
     lines = (FOLDER / "leakage.txt").read_text().splitlines()
     for item, which in ("map", 0), ("cleaned", -1):
         at = [n for n, line in enumerate(lines) if line.startswith(f"@search.{item}")][which]

@@ -18,7 +18,7 @@ from dlfsk_embedded.engines.model.fixed import (
 from dlfsk_embedded.engines.model.modulator import modulate
 from dlfsk_embedded.engines.model.phasor import circle, cycles
 from dlfsk_embedded.engines.model.plan import SearchPlan
-from dlfsk_embedded.engines.model.refine import amplitude_q8
+from dlfsk_embedded.engines.model.refine import amplitude_q8, frame_power_q16
 from dlfsk_embedded.engines.model.search import Map
 from dlfsk_embedded.engines.settings import CoreSettings
 
@@ -58,6 +58,11 @@ class Canceller:
         for delay in range(taps, min(taps + reach, settings.delays)):
             if amplitude_q8(size(found.cells[middle, delay]), 0, found) < size(self._taps_q8) >> 6:
                 found.cells[slow, delay] = 0
+
+    def threshold_q8(self, found: Map) -> int:
+        """The detection threshold, raised where cancelled leakage outweighs the noise."""
+        rise = min(384 * 4 * (size(self._taps_q8) >> 6) ** 2 // (frame_power_q16(found) + 1), 384)
+        return self._plan.settings.threshold_q8 * (256 + rise) >> 8
 
     def learn(self, found: Map) -> None:
         settings, count = self._plan.settings, len(self._taps_q8)

@@ -83,6 +83,7 @@ class _Search(FramewiseSearch):
         found = search(window.astype(np.int64), symbols, self._plan)
         if self._canceller:
             self._canceller.blank_tails(found)
+            settings = settings._replace(threshold_q8=self._canceller.threshold_q8(found))
             if not lost:
                 self._canceller.learn(found)
         targets = detect(found, settings, self._config.max_targets) if self._detect else []

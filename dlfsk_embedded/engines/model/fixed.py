@@ -34,11 +34,8 @@ def nearest(x: NDArray[np.float64], width: int) -> Raw:
 
 
 def sat(x: Raw) -> Raw:
-    """Held within 16 bits. fxpmath saturates value by value, so it gets only those that need it."""
-    held, outside = x.copy(), (x < -(2**15)) | (x >= 2**15)
-    if outside.any():
-        held[outside] = Fxp(x[outside], True, 16, 0, overflow="saturate").val
-    return held
+    """Held within 16 bits. fxpmath's own saturation goes value by value, 100 times slower."""
+    return np.clip(x, -(2**15), 2**15 - 1)
 
 
 @overload
