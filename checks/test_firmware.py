@@ -36,7 +36,7 @@ class Firmware:
 
     def __init__(self, exported, folder, board, compiler="gcc", level="-Os"):
         self.exported, self.folder, self.board, self.compiler = exported, folder, board, compiler
-        self.flags = [level, *STRICT, f"-I{exported}"]
+        self.flags = [*level.split(), *STRICT, f"-I{exported}"]
         self.core = folder / f"{board}.o"
         command = [*compiler_for(board, compiler), *self.flags]
         call(*command, "-c", exported / "dlfsk.c", "-o", self.core)
@@ -95,6 +95,13 @@ def test_self_test_and_nodes_under_qemu(exported, host_output, tmp_path, board, 
 def test_self_test_of_other_configurations(tmp_path, board, config, recwarn):
     export(tmp_path, config)
     assert Firmware(tmp_path, tmp_path, board).selftest() == PASSED
+
+
+@pytest.mark.parametrize("level", ["-O0", "-O3 -flto"])
+@pytest.mark.parametrize("board", ["microbit", "mps2-an386"])
+def test_self_test_of_debug_and_link_time_builds(exported, tmp_path, board, level):
+    sources = ["selftest.c", exported / "dlfsk_selftest.c"]
+    assert run(board, Firmware(exported, tmp_path, board, level=level).link(sources)) == PASSED
 
 
 def test_self_test_on_a_big_endian_processor(tmp_path):

@@ -3,7 +3,7 @@
 #include "dlfsk.h"
 
 #define PAINT UINT32_C(0xA5C3A5C3)
-#define STACK_WORDS 512 /* as in sections.ld */
+#define STACK_WORDS 640 /* to paint, from the top: most of what sections.ld gives */
 
 extern volatile uint32_t stack_top[];
 

@@ -8,14 +8,14 @@ extern uint8_t data_image[], data_start[], data_end[], bss_start[], bss_end[]; /
 int main(void);
 
 /* Compilers call these two even from freestanding code. They are weak, so faster ones win. */
-__attribute__((weak)) void *memcpy(void *to, const void *from, size_t bytes)
+__attribute__((weak, used)) void *memcpy(void *to, const void *from, size_t bytes)
 {
     for (size_t n = 0; n < bytes; n++)
         ((volatile uint8_t *)to)[n] = ((const uint8_t *)from)[n];
     return to;
 }
 
-__attribute__((weak)) void *memset(void *to, int value, size_t bytes)
+__attribute__((weak, used)) void *memset(void *to, int value, size_t bytes)
 {
     for (size_t n = 0; n < bytes; n++)
         ((volatile uint8_t *)to)[n] = (uint8_t)value;

@@ -4,8 +4,8 @@ ENTRY(reset)
 SECTIONS {
     .text : { KEEP(*(.reset)) *(.text .text.*) } > flash
     .rodata : { *(.rodata .rodata.* .srodata .srodata.*) } > flash
-    /* The stack comes first, so that it overflows into a fault and not into data. */
-    .stack (NOLOAD) : { . += 2K; stack_top = .; } > ram
+    /* The stack comes first, so that an overflow leaves RAM and does not run into data. */
+    .stack (NOLOAD) : { . += 4K; stack_top = .; } > ram
     .data : { data_start = .; *(.data .data.* .sdata .sdata.*) data_end = .; } > ram AT > flash
     .bss (NOLOAD) : { bss_start = .; *(.bss .bss.* .sbss .sbss.* COMMON) bss_end = .; } > ram
     data_image = LOADADDR(.data);
