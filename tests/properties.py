@@ -6,6 +6,7 @@ import numpy as np
 
 import dlfsk_embedded as dl
 from dlfsk_embedded.engines import open_engine
+from dlfsk_embedded.engines.stages import Stage
 from dlfsk_embedded.jobs.verify import verify
 from dlfsk_embedded.jobs.verify.scenes import built_in_scenes, has_packets
 
@@ -56,6 +57,13 @@ def ignores_chunking(config, seed, engine):
         parts += [search.push(piece) for piece in cut(after)]
         for arrays in zip(*map(astuple, parts), strict=True):
             yield [row.tolist() for array in arrays for row in array]
+
+        if engine.name == "c":  # only the core's demodulator streams
+            stage, put = Stage(engine.machine, "demodulator", config), engine.machine.put
+            out, heard = put(np.zeros(len(scene.heard), np.uint8)), []
+            for piece in cut(scene.heard):
+                heard += out.read()[: stage.call("push", put(piece), len(piece), out)].tolist()
+            yield heard
 
         if has_packets(config):
             receiver = dl.Receiver(config, engine=engine)

@@ -53,7 +53,8 @@ def fit_echo(samples: Raw, symbols: Symbols, target: Target, settings: CoreSetti
     if length > 1 and settings.doppler_bins > 1:
         slope = divide(covariance(2 * np.arange(length) - length + 1) * 2**30, 25736)
         doppler += clamp(divide(24 * slope, (length**2 - 1) * period), (2**31 - 1) // count)
-    moved = target._replace(delay_q16=delay, doppler_q32=clamp(doppler, 2**31 - 1))
+        doppler = clamp(doppler, 2**31 - 1)
+    moved = target._replace(delay_q16=delay, doppler_q32=doppler)
 
     i, q = divide(64 * _matches(samples, symbols, moved, settings).sum(axis=0), count).tolist()
     first = min(max(_first_sample(moved, settings), 0), settings.delays - 1)
