@@ -158,6 +158,18 @@ def test_the_sensing_node_finds_the_simulated_targets(core, tmp_path, name):
             assert float(doppler) == pytest.approx(true_doppler, abs=0.3 * step)
 
 
+def test_the_sensing_node_notices_an_overrun(core, tmp_path):
+    export(tmp_path, CONFIGS["link"])
+    (tmp_path / "hasty_radio.c").write_text(
+        f"""#include "{EXAMPLES}/radio.h"
+        void radio_start(const dlfsk_iq *a, dlfsk_iq *b, int32_t c) {{ (void)a, (void)b, (void)c; }}
+        void radio_wait(void) {{ radio_block_done(), radio_block_done(); }}
+        """
+    )
+    output = node_output(core, tmp_path, "sensing_node.c", tmp_path / "hasty_radio.c")
+    assert output.startswith("overrun")
+
+
 @pytest.mark.parametrize("name", ["reference", "link"])
 def test_the_transmit_node_sends_the_same_tones_as_python(core, tmp_path, name):
     export(tmp_path, CONFIGS[name])
