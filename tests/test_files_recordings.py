@@ -225,7 +225,7 @@ def microphone(rate):
 def test_audio_is_mixed_down(rate):
     expected = pulse(np.arange(1600) / 4000) / 2
     soundfile.write("mono.wav", microphone(rate), rate)
-    assert open_recording("mono.wav").settings == {}
+    assert open_recording("mono.wav").settings == {"sample_rate": rate}
     np.testing.assert_allclose(read("mono.wav", SONAR), q15(expected), atol=3)
     soundfile.write("stereo.wav", pairs(1j * microphone(rate)), rate)
     with pytest.warns(InputWarning, match="right channel"):

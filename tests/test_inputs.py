@@ -156,6 +156,15 @@ def test_sound_through_a_microphone_at_another_rate(dlfsk, channels):
     assert_message(dlfsk, "heard.wav --preset sonar")
 
 
+def test_audio_at_its_own_rate_needs_only_a_carrier(dlfsk):
+    config = "--set tones=8 --set samples_per_subpulse=96"
+    signal = sent(dlfsk, config)
+    audio = (0.5 * signal * np.exp(2j * np.pi * 9100 / 48000 * np.arange(len(signal)))).real
+    soundfile.write("x.wav", audio, 48000)
+    assert_message(dlfsk, f"x.wav {config} --set radio.carrier=9100")
+    assert run(f"rx x.wav {config}".split()) == 2
+
+
 @pytest.mark.parametrize("excess_db", [6, 20])
 def test_a_clipped_burst(dlfsk, excess_db):
     q15(10 ** (excess_db / 20) * sent(dlfsk)).tofile("x.cs16")

@@ -57,7 +57,7 @@ def open_recording(
     if source.sample_rate is not None:
         if resample_hz is not None and resample_hz != source.sample_rate:
             settings["sample_rate"] = resample_hz
-        elif source.channels == 2:
+        else:
             settings.setdefault("sample_rate", source.sample_rate)
     return Recording(
         source.paths,
