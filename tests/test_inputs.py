@@ -187,3 +187,13 @@ def test_noise_alone_or_nothing(dlfsk, rms):
     assert not Path("received.bin").exists()
     frames = dlfsk("sense x.cs16 --symbols symbols.txt")["frames"]
     assert [frame["targets"] for frame in frames] == [[]]
+
+
+def test_arguments_of_the_wrong_kind():
+    burst = dl.transmit(MESSAGE, dl.Config())
+    with pytest.raises(dl.InputError, match="list of Target"):
+        dl.simulate_echo(burst, [(3, 0)])
+    with pytest.raises(dl.InputError, match="start"):
+        dl.demodulate(burst.samples, burst.config, start=np.nan)
+    with pytest.raises(dl.InputError, match="filler frames"):
+        dl.Transmitter(burst.config).fill(-1)

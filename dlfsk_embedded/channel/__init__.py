@@ -34,6 +34,8 @@ def simulate_echo(
     burst's mean length. `leakage` is one more echo that never fades, and drifts in phase at its
     `doppler`. The other keywords are the fields of `Effects`.
     """
+    if not isinstance(targets, Sequence) or not all(isinstance(t, Target) for t in targets):
+        raise InputError("targets must be a list of Target, as in [Target(delay=12.3)]")
     waveform = ExactWaveform(burst.symbols, burst.frames, burst.config)
     return Channel.echo(waveform, targets, snr_db, seed, leakage, Effects(**effects)).samples()
 

@@ -44,7 +44,7 @@ def demodulate_pieces(
     engine: str | Engine = "c",
 ) -> Iterator[Symbols]:
     """`demodulate` on pieces of any size."""
-    if start < 0 or start != int(start):
+    if start < 0 or start % 1:
         raise InputError(f"start must be a whole number of samples from 0, not {start}")
     if not abs(offset) <= 0.5:
         raise InputError(f"offset must be from -0.5 to 0.5 cycles per sample, not {offset}")

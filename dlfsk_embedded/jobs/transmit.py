@@ -59,6 +59,8 @@ class Transmitter:
 
     def fill(self, frames: int = 1) -> Burst:
         """Filler until that many frames have closed, so that a node with no data can sense."""
+        if frames < 0:
+            raise InputError(f"the number of filler frames cannot be {frames}")
         return self._send(self._sender.fill() for _ in range(frames))
 
     def flush(self) -> Burst:
