@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks import scenes
-from benchmarks.emulated import COMPILERS, compiler_for, meter_for
+from benchmarks.emulated import compiler_for, meter_for
 from benchmarks.peers import cmsis_dsp
 from benchmarks.peers.cmsis_dsp import DEMODULATORS, SEARCHES, Peer
 from benchmarks.scenes import CONFIG, FRAME_SUBPULSES
@@ -21,6 +21,8 @@ from dlfsk_embedded.jobs.workloads import Scene
 PRODUCT = "dlfsk"
 _BRUTE_FORCE = "every cell by dot product"
 _STRONG_LSB, _WEAK_LSB = 8192, 16
+# Some programs gain from the unrolling that clang does by default and the toolchain turns off.
+_BUILDS = (("gcc",), ("zig",), ("zig", "-funroll-loops"))
 
 Counted = tuple[Profile, int]
 """What ran, and for how many subpulses."""
@@ -71,9 +73,9 @@ def _demodulator_row(name: str) -> dict[str, Cell]:
     return {"Demodulator": name, **costs, "RAM": ram_bytes, **errors}
 
 
-def _costs(count: Callable[[str, str], Counted]) -> dict[str, Cell]:
-    """Each with the compiler that suits it better."""
-    m4, m0 = ([count(mcu, cc) for cc in COMPILERS] for mcu in ("cortex-m4", "cortex-m0plus"))
+def _costs(count: Callable[..., Counted]) -> dict[str, Cell]:
+    """Each with the build that suits it best."""
+    m4, m0 = ([count(mcu, *build) for build in _BUILDS] for mcu in ("cortex-m4", "cortex-m0plus"))
     return {
         "M4": min(profile.instructions / subpulses for profile, subpulses in m4),
         "M4, by word": min(profile.instructions_by_word / subpulses for profile, subpulses in m4),
@@ -81,25 +83,25 @@ def _costs(count: Callable[[str, str], Counted]) -> dict[str, Cell]:
     }
 
 
-def _count_search(name: str, mcu: str, compiler: str) -> Counted:
+def _count_search(name: str, mcu: str, compiler: str, *cflags: str) -> Counted:
     echo, symbols = scenes.frames_across_the_window()[4]
     if name == PRODUCT:
         scene = Scene(CONFIG, symbols, [FRAME_SUBPULSES], echo)
-        return meter_for(CONFIG, mcu, compiler).profile("search", scene)
+        return meter_for(CONFIG, mcu, compiler, *cflags).profile("search", scene)
     program = SEARCHES[name]
-    peer = Peer(program, mcu, compiler_for(mcu, compiler), program.counted_subpulses)
+    peer = Peer(program, mcu, compiler_for(mcu, compiler), cflags, program.counted_subpulses)
     with peer.machine.counting() as profile:
         peer.search(echo, symbols)
     return profile, program.counted_subpulses
 
 
-def _count_demodulator(name: str, mcu: str, compiler: str) -> Counted:
+def _count_demodulator(name: str, mcu: str, compiler: str, *cflags: str) -> Counted:
     symbols = scenes.random_symbols(FRAME_SUBPULSES)
     samples = scenes.noisy_link(symbols, _STRONG_LSB // 2)
     if name == PRODUCT:
         scene = Scene(CONFIG, symbols, [FRAME_SUBPULSES], samples)
-        return meter_for(CONFIG, mcu, compiler).profile("demodulator", scene)
-    peer = Peer(DEMODULATORS[name], mcu, compiler_for(mcu, compiler))
+        return meter_for(CONFIG, mcu, compiler, *cflags).profile("demodulator", scene)
+    peer = Peer(DEMODULATORS[name], mcu, compiler_for(mcu, compiler), cflags)
     with peer.machine.counting() as profile:
         peer.demodulate(samples)
     return profile, FRAME_SUBPULSES

@@ -39,8 +39,8 @@ def compiler_for(mcu: str, compiler: str) -> str | None:
     return "riscv64-unknown-elf-gcc" if mcu == "rv32imc" else "arm-none-eabi-gcc"
 
 
-def meter_for(config: Config, mcu: str = "cortex-m4", compiler: str = "zig") -> Meter:
-    return Meter(config, open_engine(mcu, cc=compiler_for(mcu, compiler)))
+def meter_for(config: Config, mcu: str = "cortex-m4", compiler: str = "zig", *cflags: str) -> Meter:
+    return Meter(config, open_engine(mcu, cc=compiler_for(mcu, compiler), cflags=cflags))
 
 
 def measure(pool: Executor) -> list[Table]:

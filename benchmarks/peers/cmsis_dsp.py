@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,12 +60,17 @@ class Peer:
     """One program on one MCU, built by the product's toolchain with the product's flags."""
 
     def __init__(
-        self, program: Program, mcu: str, cc: str | None, subpulses: int = FRAME_SUBPULSES
+        self,
+        program: Program,
+        mcu: str,
+        cc: str | None,
+        cflags: Sequence[str] = (),
+        subpulses: int = FRAME_SUBPULSES,
     ) -> None:
         library = fetch()
         includes = [_PROGRAMS / "shim", library / "Include", library / "PrivateInclude"]
         sources = [next(library.glob(f"Source/*/arm_{n}.c")) for n in _LIBRARY_FILES.split()]
-        toolchain = Toolchain(mcu, cc, ["-DARM_MATH_LOOPUNROLL"])
+        toolchain = Toolchain(mcu, cc, [*cflags, "-DARM_MATH_LOOPUNROLL"])
         self._entry = program.entry
         # The tables go into the program's own text, so that all programs share the library's build.
         with tempfile.TemporaryDirectory() as scratch:

@@ -7,7 +7,8 @@ MEMORY {
 
 SECTIONS {
     .text : { *(.text .text.*) } > flash
-    .rodata : { *(.rodata .rodata.* .srodata .srodata.*) } > flash
+    /* On a page of its own, so that QEMU's Linux loader can run the image too. */
+    .rodata ALIGN(4096) : { *(.rodata .rodata.* .srodata .srodata.*) } > flash
     .data : { *(.data .data.* .sdata .sdata.*) } > ram
     .bss : { *(.bss .bss.* .sbss .sbss.* COMMON) } > ram
     /DISCARD/ : { *(.ARM.exidx* .ARM.extab* .eh_frame*) }

@@ -31,7 +31,8 @@ dlfsk_status dlfsk_framer_init(dlfsk_framer *framer, const dlfsk_framer_plan *pl
 }
 
 #ifdef DLFSK_THUMB1
-/* Thumb-1 has no long multiplication, and a library's takes two 64-bit factors. */
+/* Thumb-1 has no long multiplication, and a library's takes two 64-bit factors. `b` is seldom
+ * over 16 bits. */
 NO_INLINE static uint64_t wide_product(uint32_t a, uint32_t b)
 {
     const uint32_t a_low = a & 0xFFFF, a_high = a >> 16, b_low = b & 0xFFFF, b_high = b >> 16;
@@ -51,7 +52,7 @@ DLFSK_INLINE uint64_t wide_product(uint32_t a, uint32_t b)
 /* S <= L^2 < 2^32, so both products are exact. */
 DLFSK_INLINE bool is_flat(const dlfsk_framer_plan *plan, uint32_t squares, uint32_t subpulses)
 {
-    return wide_product(squares, plan->ratio_denominator) <=
+    return wide_product(plan->ratio_denominator, squares) <=
            wide_product(subpulses * subpulses, plan->ratio_numerator);
 }
 

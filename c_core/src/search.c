@@ -114,8 +114,17 @@ NO_INLINE static void flush_batch(dlfsk_search *search)
     search->batch_fill = 0;
 }
 
-/* The block centres on samples `first` to `end` - 1 of the frame as sent. */
-NO_INLINE static void close_block(dlfsk_search *search, int32_t first, int32_t end)
+/* Takes the block in the next column, which centres on samples `first` to `end` - 1 as sent. */
+static void add_block(dlfsk_search *search, int32_t first, int32_t end)
+{
+    search->batch_phase_q32[search->batch_fill] =
+        (uint32_t)((search->plan->doppler_step_q48 * (uint32_t)(first + end - 1)) >> 17);
+    if (++search->batch_fill == BATCH_BLOCKS)
+        flush_batch(search);
+}
+
+/* Takes a block out of the running sums. */
+NO_INLINE static void close_block(dlfsk_search *search, int32_t subpulse)
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t stride_bits = plan->stride_bits, shift = 15 + plan->turn_bits - plan->block_bits;
@@ -131,10 +140,8 @@ NO_INLINE static void close_block(dlfsk_search *search, int32_t first, int32_t e
         column[BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
         column += 2 * BATCH_BLOCKS;
     }
-    search->batch_phase_q32[search->batch_fill] =
-        (uint32_t)((plan->doppler_step_q48 * (uint32_t)(first + end - 1)) >> 17);
-    if (++search->batch_fill == BATCH_BLOCKS)
-        flush_batch(search);
+    const int32_t period = plan->waveform.samples_per_subpulse;
+    add_block(search, subpulse * period, (subpulse + 1) * period);
 }
 
 NO_INLINE static void follow_level(dlfsk_search *search, uint64_t energy)
@@ -173,16 +180,19 @@ NO_INLINE static void start_frame(dlfsk_search *search, const dlfsk_iq *x)
 NO_INLINE static void add_slices(dlfsk_search *search, const dlfsk_iq *x, int32_t sent_before)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const pair unit = pair_of(POW2(plan->turn_bits), 0);
+    const int32_t period = plan->waveform.samples_per_subpulse, shift = search->shift;
+    const int32_t drop = 15 - plan->block_bits, half = POW2(drop) >> 1;
     for (int32_t slice = 0, first = 0; slice < plan->slices; slice++) {
-        const int32_t end = plan->waveform.samples_per_subpulse * (slice + 1) / plan->slices;
-        for (int32_t d = 0; d < plan->delays; d++) {
-            dlfsk_cell sum = {0, 0}; /* the block is rounded later, and twice would bias it */
+        const int32_t end = period * (slice + 1) / plan->slices;
+        int16_t *column = search->batch + search->batch_fill;
+        NO_UNROLL
+        for (int32_t d = 0; d < plan->delays; d++, column += 2 * BATCH_BLOCKS) {
+            dlfsk_cell sum = {0, 0};
             dlfsk_kernel_correlate(&sum, x + d + first, search->mix_row + first, end - first);
-            search->sums[2 * d] = search->sums[2 * d + 1] =
-                pair_product(pair_narrow(sum, search->shift), unit);
+            column[0] = fit16(((sum.i >> shift) + half) >> drop);
+            column[BATCH_BLOCKS] = fit16(((sum.q >> shift) + half) >> drop);
         }
-        close_block(search, sent_before + first, sent_before + end);
+        add_block(search, sent_before + first, sent_before + end);
         first = end;
     }
 }
@@ -233,17 +243,14 @@ NO_INLINE static void add_subpulses(dlfsk_search *search, const dlfsk_iq *x, int
         slide.sum.i = slide.sum.q = POW2(slide.shift) >> 1; /* so that the kernel's shift rounds */
         dlfsk_kernel_correlate(&slide.sum, x, slide.mix, period);
         slide_over_delays(&slide, search->sums, x, delays, period);
-        if ((++search->frame.subpulses & stride_mask) == 0) {
-            const int32_t first = (search->frame.subpulses - stride_mask - 1) * period;
-            close_block(search, first, first + period);
-        }
+        if ((++search->frame.subpulses & stride_mask) == 0)
+            close_block(search, search->frame.subpulses - stride_mask - 1);
     }
 }
 
 /* The last subpulses still have a share in two blocks: runs the sums on over silence. */
 static void drain_sums(dlfsk_search *search)
 {
-    const int32_t period = search->plan->waveform.samples_per_subpulse;
     const int32_t stride = POW2(search->plan->stride_bits), subpulses = search->frame.subpulses;
     for (int32_t centre = subpulses & -stride; centre < subpulses - 1 + stride; centre += stride) {
         const int32_t silence = min32(centre + stride - subpulses, stride);
@@ -252,7 +259,7 @@ static void drain_sums(dlfsk_search *search)
         for (int32_t d = 0; d < search->plan->delays; d++, sums += 2)
             sums[1] =
                 (dlfsk_cell){sums[1].i + silence * sums[0].i, sums[1].q + silence * sums[0].q};
-        close_block(search, centre * period, (centre + 1) * period);
+        close_block(search, centre);
     }
 }
 

@@ -4,8 +4,17 @@
 /* Forwards, so `to` may overlap `from` from below. */
 NO_INLINE static void copy_samples(dlfsk_iq *to, const dlfsk_iq *from, int32_t count)
 {
-    UNROLL(4)
-    for (int32_t n = 0; n < count; n++)
+    int32_t n = 0;
+    if (word_aligned(from)) {
+        NO_UNROLL
+        for (; n + 8 <= count; n += 8) {
+            UNROLL(8)
+            for (int k = 0; k < 8; k++)
+                pair_copy_aligned(to + n + k, from + n + k);
+        }
+    }
+    NO_UNROLL
+    for (; n < count; n++)
         pair_copy(to + n, from + n);
 }
 

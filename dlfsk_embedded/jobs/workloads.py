@@ -196,11 +196,14 @@ def search(
 def level_jumps(scene: Scene) -> Scene:
     """Short frames that end at full scale, so that one push must rescale a map and close it."""
     config, period = scene.config, scene.config.samples_per_subpulse
-    frames = sorted({min(length, config.max_subpulses) for length in (1, 15, 16, 17, 20)})
+    # A quiet frame follows each, since the loud sample also lies in the next windows.
+    lengths = (2, 4, 5, 8, 9, 16, 17, 31, 32, 33)
+    pairs = [(length, config.delays // period + 1) for length in lengths]
+    frames = [min(length, config.max_subpulses) for pair in pairs for length in pair]
     echo = np.full((sum(frames) * period + max(first_sample(config), 0) + config.delays, 2), 8)
-    for end in np.cumsum(frames):
+    for end in np.cumsum(frames)[::2]:
         echo[max(end * period + first_sample(config) + config.delays - 2, 0)] = 32767
-    symbols = scene.symbols[: sum(frames)]
+    symbols = np.resize(scene.symbols, sum(frames))
     return replace(scene, symbols=symbols, frames=frames, echo=echo.astype(np.int16))
 
 
