@@ -36,7 +36,8 @@ def frames_across_the_window(amplitude: float = 0.25) -> list[tuple[Samples, Sym
 def exact_magnitudes(echo: Samples, symbols: Symbols) -> NDArray[np.float64]:
     sent = TONES[symbols].ravel()
     filters = sent.conj() * np.exp(-2j * np.pi * np.outer(DOPPLERS, np.arange(len(sent))))
-    return np.abs(filters @ sliding_window_view(as_complex(echo), CONFIG.delays)[: len(sent)])
+    windows = sliding_window_view(as_complex(echo), CONFIG.delays)[: len(sent)]
+    return np.asarray(np.abs(filters @ windows))
 
 
 def map_error_db(magnitudes: NDArray[np.floating], exact: NDArray[np.float64]) -> float:

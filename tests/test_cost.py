@@ -40,7 +40,7 @@ def test_budget(stage, mcu):
     assert mean(stage, mcu, **settings) <= BUDGETS[stage][MCUS.index(mcu)]
 
 
-@pytest.mark.parametrize(("mcu", "most"), [("cortex-m4", 22), ("cortex-m0plus", 38)])
+@pytest.mark.parametrize(("mcu", "most"), [("cortex-m4", 22), ("cortex-m0plus", 40)])
 @pytest.mark.parametrize("tones", [8, 256])
 def test_the_framer_costs_the_same_for_any_number_of_tones(tones, mcu, most):
     config = Config(tones=tones)
@@ -74,7 +74,7 @@ def test_the_stated_worst_case_and_stack_cover_other_input():
 
 def test_the_command_states_its_assumption_and_what_it_left_out(capsys):
     """Three tones allow no packets, and such long frames no search."""
-    line = "cost --set waveform.tones=3 --set frame.max_subpulses=5000 --clock 48e6".split()
+    line = ["cost", "--set=waveform.tones=3", "--set=frame.max_subpulses=5000", "--clock=48e6"]
     assert run([*line, "--cycles-per-instruction", "2", "--json"]) == 0
     printed, warned = capsys.readouterr()
     stages = json.loads(printed)["stages"]

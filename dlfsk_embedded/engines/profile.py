@@ -67,7 +67,7 @@ class Profile:
 
     @property
     def instructions_by_word(self) -> int:
-        """With a load or store of several words counted once for each, which is nearer to cycles."""
+        """With a load or store of several words counted once for each word."""
         return sum(words * count for words, count in self._tally(_words_or_one).items())
 
     def by_function(self) -> Counter[str]:
