@@ -101,6 +101,10 @@ class Config:
         take("propagation_speed", 299792458, _real(1e-3, 1e9))
         object.__setattr__(self, "_given", frozenset(given))
 
+    def __hash__(self) -> int:
+        """Plans are looked up by configuration several times a frame, and fractions hash slowly."""
+        return hash((self.tones, self.samples_per_subpulse, self.max_subpulses, self.delays))
+
     @classmethod
     def preset(cls, name: str, **settings: object) -> Self:
         """The preset `radio`, `link` or `sonar`, with any changes."""

@@ -1,5 +1,6 @@
 """All that the driver needs from whatever runs the compiled core."""
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ class Buffer(Protocol):
         """What it holds now, in the type and shape of the array that it was made from."""
 
 
-class Machine(Protocol):
+class Machine(Hashable, Protocol):
     def put(self, array: NDArray[Any]) -> Buffer:
         """Memory that starts as this contiguous array. The host shares it; an emulator copies."""
 

@@ -5,8 +5,6 @@ from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
-from scipy.signal import oaconvolve
 
 from dlfsk_embedded.arrays import Samples, Symbols, as_complex
 from dlfsk_embedded.config import Config
@@ -20,6 +18,9 @@ _SURE = 0.5  # a path with this share of the energy ends the hunt
 
 def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config) -> float:
     """The sample, with its fraction, at which the strongest static copy of the burst begins."""
+    from scipy.optimize import minimize_scalar
+    from scipy.signal import oaconvolve
+
     opening = symbols[: max(config.max_subpulses, 64)]
     length = len(opening) * config.samples_per_subpulse
     if not length:

@@ -42,7 +42,7 @@ class Peeler:
         """Improves on the streaming search's `peak` and `targets` for these subpulses."""
         length = len(frame) * self._config.samples_per_subpulse
         fitted: list[np.void] = []
-        fresh = [peak, *(target for target in targets if target != peak)]
+        fresh = [peak, *(target for target in targets if target.item() != peak.item())]
         if not len(targets) and not self._is_leakage(peak, length):
             peak = self._fit(stored, frame, peak)
             return Echoes(peak, [], float(peak["noise_power_q16"]) / 2**16)

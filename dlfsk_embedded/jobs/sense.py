@@ -179,7 +179,7 @@ class Radar:
 def _streamed(peak: np.void, targets: Records) -> Echoes:
     """The peak's noise is all that is not the peak, so the other targets come off it."""
     rest = float(peak["noise_power_q16"]) / 2**16
-    others = sum(abs(amplitude_of(target)) ** 2 for target in targets if target != peak)
+    others = sum(abs(amplitude_of(t)) ** 2 for t in targets if t.item() != peak.item())
     ranked = sorted(targets, key=lambda target: -abs(amplitude_of(target)))
     return Echoes(peak, ranked, max(rest - others, (abs(amplitude_of(peak)) ** 2 + rest) / 64))
 
