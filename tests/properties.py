@@ -19,6 +19,7 @@ CONFIGS = {
     "spacing-3": dl.Config(tone_spacing=3),
     "80-delays": dl.Config(delays=80),
     "first-delay-40": dl.Config(first_delay=40),
+    "longest-frames": dl.Config(tones=4, min_subpulses=4000, max_subpulses=4096, delays=8),
     **{name: dl.Config.preset(name) for name in ("radio", "link", "sonar")},
 }
 
