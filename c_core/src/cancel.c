@@ -70,8 +70,8 @@ static void replay(const dlfsk_search *search, int32_t first, int32_t end, dlfsk
 
 /* These samples come next in the search's window. The taps lie within its delays, so the symbols
  * that they reach back to are still queued. */
-static void clean(const dlfsk_canceller *canceller, const dlfsk_search *search, dlfsk_iq *x,
-                  int32_t count)
+NO_INLINE static void clean(const dlfsk_canceller *canceller, const dlfsk_search *search,
+                            dlfsk_iq *x, int32_t count)
 {
     const int32_t taps = canceller->plan->taps, at = search->window.held;
     const int32_t shift = search->plan->turn_bits + 8 - canceller->filter_shift;
@@ -85,7 +85,7 @@ static void clean(const dlfsk_canceller *canceller, const dlfsk_search *search, 
 }
 
 /* Clears the main Doppler lobe of each static cell that the tails can account for. */
-static void blank_tails(const dlfsk_canceller *canceller, dlfsk_search *search)
+NO_INLINE static void blank_tails(const dlfsk_canceller *canceller, dlfsk_search *search)
 {
     const dlfsk_search_plan *plan = search->plan;
     const int32_t band = plan->waveform.tones * plan->waveform.tone_spacing;
@@ -102,7 +102,7 @@ static void blank_tails(const dlfsk_canceller *canceller, dlfsk_search *search)
 
 /* What no filter can cancel has up to 4 times the tails' power. It is not white, and lifts cells as
  * 2.5 times that much noise would. */
-static void raise_threshold(const dlfsk_canceller *canceller, dlfsk_search *search)
+NO_INLINE static void raise_threshold(const dlfsk_canceller *canceller, dlfsk_search *search)
 {
     const uint64_t power_q16 = mean_power_q16(search->frame.energy, frame_samples(search)) + 1;
     const uint64_t residue_q16 = 4 * (uint64_t)canceller->tail_q8 * (uint64_t)canceller->tail_q8;
