@@ -247,6 +247,23 @@ def test_a_forged_header_with_a_good_check_cannot_pass_the_payload_buffer(field,
 
 
 @pytest.mark.parametrize(
+    ("byte", "heard"), [(4, False), (6, False), (7, False), (8, True), (12, True)]
+)
+def test_one_wrong_bit_drops_the_header_or_fails_the_crc(byte, heard):
+    config = SETTINGS.replace(tones=256, filler=False)
+    symbols = transmit(b"a", config).symbols.copy()
+    symbols[byte - 13] ^= 1
+    receiver, samples = (
+        Stage("receiver", **core_settings(config)._asdict()),
+        echo(config, symbols, 9000),
+    )
+    receiver("push", iq(samples), len(samples))
+    receiver("flush")
+    packet = receiver.result("packet")
+    assert (packet and packet.crc_ok) == (0 if heard else None)
+
+
+@pytest.mark.parametrize(
     ("changes", "status"),
     [
         *(({"subpulses": count}, ARGUMENT) for count in (0, 401)),

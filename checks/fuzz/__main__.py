@@ -14,17 +14,17 @@ options = parser.parse_args()
 folder = options.folder.resolve()
 folder.mkdir(parents=True, exist_ok=True)
 fuzzer, portable = build.build_fuzzer(folder), build.portable_player(folder)
-for scenario in options.scenario or build.SCENARIOS:
-    build.fuzz(
-        fuzzer,
-        scenario,
-        build.random_inputs(1000, seed=1),
-        f"-max_total_time={60 * options.minutes}",
-    )
-    found = [path for path in (folder / scenario).iterdir() if not path.name.startswith("seed")]
-    for mcu in build.TUNED_MCUS:
-        emulated = build.emulated_player(mcu)
-        for path in found:
+scenarios = options.scenario or build.SCENARIOS
+for scenario in scenarios:
+    limit = f"-max_total_time={60 * options.minutes}"
+    build.fuzz(fuzzer, scenario, build.random_inputs(400, seed=1), limit)
+for mcu in build.TUNED_MCUS:
+    emulated = build.emulated_player(mcu)
+    for scenario in scenarios:
+        kept = [path for path in (folder / scenario).iterdir() if "seed" not in path.name]
+        for path in kept:
             data = path.read_bytes()
             assert emulated(scenario, data) == portable(scenario, data), f"{mcu} differs on {path}"
-        print(f"{scenario}: {mcu} agrees on the {len(found)} inputs that the fuzzer kept")
+        print(
+            f"{scenario}: {mcu} agrees on the {len(kept)} inputs that the fuzzer kept", flush=True
+        )

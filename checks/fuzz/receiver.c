@@ -70,7 +70,7 @@ static void send(link *air, uint8_t *symbols, int32_t count)
     const channel path =
         draw_channel(0, 2 * period, 40, air->plan.bin_q32 / 8 * waveform->tone_spacing);
     const int32_t per_sample = period & (period - 1) ? waveform->tones * waveform->tone_spacing : 4;
-    const int32_t samples = period * afford(count + 3, period * per_sample / 4 + 40);
+    const int32_t samples = period * afford(count + 3, period * (per_sample / 4 + 5) + 300);
     push(air, arriving(&path, waveform, symbols, count, 0, samples), samples);
 }
 
