@@ -126,10 +126,10 @@ def _operations() -> Table:
     return Table("operations", rows)
 
 
-def _product_map(echo: Samples, symbols: Symbols) -> NDArray[np.float64]:
+def _product_map(samples: Samples, symbols: Symbols) -> NDArray[np.float64]:
     search = open_engine("cortex-m4").search(CONFIG, keep_maps=True)
     search.queue(symbols, np.array([len(symbols)]))
-    return np.asarray(np.linalg.norm(search.push(echo).maps[0], axis=-1))
+    return np.asarray(np.linalg.norm(search.push(samples).maps[0], axis=-1))
 
 
 @cache

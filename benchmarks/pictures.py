@@ -13,7 +13,7 @@ _STAGE_COLOURS = {"Search": _INK, "Demodulator": "#d95f02", "Modulator": "#1b9e7
 
 
 def peers(search: Table, demodulator: Table) -> Figure:
-    figure = Figure(figsize=(11, 5), dpi=110, layout="constrained")
+    figure = Figure(figsize=(11.5, 5), dpi=110, layout="constrained")
     heights = [len(search.rows), len(demodulator.rows)]
     panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=heights)
     for row_of_panels, table in zip(panels, (search, demodulator), strict=True):

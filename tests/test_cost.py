@@ -19,10 +19,10 @@ BUDGETS = {
     "seed_choice": (1540, 2000, 1490),
     "modulator": (126, 188, 221),
     "demodulator": (997, 2680, 2230),
-    "receiver_hunting": (1720, 5130, 3270),
+    "receiver_hunting": (1770, 4390, 3330),
     "receiver_locked": (2680, 8740, 6250),
-    "search": (1250, 3820, 3350),
-    "search_with_detection": (1470, 4620, 3590),
+    "search": (1250, 3810, 3350),
+    "search_with_detection": (1460, 4610, 3590),
     "search_with_canceller": (5210, 17600, 14200),
 }
 

@@ -17,7 +17,8 @@ NO_INLINE static void correlate_tones(const dlfsk_demodulator_plan *plan, const 
     }
 }
 
-NO_INLINE int32_t dlfsk_strongest_tone(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x, dlfsk_iq *bins)
+NO_INLINE int32_t dlfsk_strongest_tone(const dlfsk_demodulator_plan *plan, const dlfsk_iq *x,
+                                       dlfsk_iq *bins)
 {
     const uint64_t energy = dlfsk_kernel_energy(x, plan->waveform.samples_per_subpulse);
     if (plan->fft_bits) {

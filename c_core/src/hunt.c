@@ -5,8 +5,8 @@
 #include "kernels.h"
 #include "sync.h"
 
-#define DC_WINDOWS 16 /* the time constant of the DC estimate */
-#define DC_RUN 8      /* longer than any run of one tone in a preamble */
+#define DC_WINDOW_BITS 4 /* the DC estimate has a time constant of 16 windows */
+#define DC_RUN 8         /* longer than any run of one tone in a preamble */
 
 void dlfsk_hunt_start(dlfsk_receiver *receiver)
 {
@@ -40,26 +40,36 @@ static uint32_t peak_frequency_q32(const dlfsk_receiver_plan *plan, const dlfsk_
            (uint32_t)part_q8 * (plan->bin_q32 >> 8);
 }
 
-static int16_t follow_mean(int32_t *mean_sum_q4, int32_t sum, int32_t windows, int32_t period)
+/* value / divisor, where that is usually 2^bits. A small core divides a bit at a time. */
+static int32_t quotient(int32_t value, int32_t divisor, int32_t bits)
 {
-    *mean_sum_q4 += (16 * sum - *mean_sum_q4) / windows;
-    return saturate16(round_shift(*mean_sum_q4 / period, 4));
+    if (divisor != POW2(bits))
+        return value / divisor;
+    return (value < 0 ? value + divisor - 1 : value) >> bits;
+}
+
+static int16_t follow_mean(int32_t *mean_sum_q4, int32_t sum, int32_t windows,
+                           const dlfsk_demodulator_plan *plan)
+{
+    const int32_t period = plan->waveform.samples_per_subpulse;
+    *mean_sum_q4 += quotient(16 * sum - *mean_sum_q4, windows, DC_WINDOW_BITS);
+    return saturate16(round_shift(quotient(*mean_sum_q4, period, plan->fft_bits), 4));
 }
 
 /* A tone near 0 Hz must not pass for DC, so a window that peaks there is left out. A peak right at
  * 0 Hz is DC after all if it opens the stream, or lasts too long for a signal. */
 static void follow_dc(dlfsk_receiver *receiver, dlfsk_cell sum, uint32_t peak_q32)
 {
-    const int32_t period = receiver->plan->tones.waveform.samples_per_subpulse;
     const uint32_t eighth_q32 = receiver->plan->bin_q32 / 8;
     receiver->dc_run = within(peak_q32, eighth_q32) ? receiver->dc_run + 1 : 0;
     if (receiver->dc_run == (receiver->position == 0 ? 1 : DC_RUN))
         receiver->dc_windows = receiver->dc_run = 0;
     else if (within(peak_q32, 6 * eighth_q32))
         return;
-    const int32_t windows = receiver->dc_windows = min32(receiver->dc_windows + 1, DC_WINDOWS);
-    receiver->dc.i = follow_mean(&receiver->dc_sum_i_q4, sum.i, windows, period);
-    receiver->dc.q = follow_mean(&receiver->dc_sum_q_q4, sum.q, windows, period);
+    const int32_t windows = receiver->dc_windows =
+        min32(receiver->dc_windows + 1, POW2(DC_WINDOW_BITS));
+    receiver->dc.i = follow_mean(&receiver->dc_sum_i_q4, sum.i, windows, &receiver->plan->tones);
+    receiver->dc.q = follow_mean(&receiver->dc_sum_q_q4, sum.q, windows, &receiver->plan->tones);
 }
 
 /* The carrier error that hunt tone n implies, if the last one filled the window `age` back. */
@@ -127,7 +137,7 @@ static int32_t lock(dlfsk_receiver *receiver, int32_t votes)
 }
 
 /* Returns the sum of the samples as they were. */
-static dlfsk_cell remove_dc(dlfsk_iq *out, const dlfsk_iq *x, int32_t count, pair dc)
+NO_INLINE static dlfsk_cell remove_dc(dlfsk_iq *out, const dlfsk_iq *x, int32_t count, pair dc)
 {
     dlfsk_cell sum = {0, 0};
     UNROLL(4)

@@ -56,6 +56,8 @@ NO_INLINE static void slide_by_rows(dlfsk_cell *sums, const dlfsk_iq *x, int32_t
 #else
 #include "kernels_cortex_m0.h"
 #endif
+
+/* Up to 64 samples per subpulse, one row serves to mix and to turn. */
 void KERNEL(slide)(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, sliding_sum *slide)
 {
     if (slide->turn == slide->mix)

@@ -297,13 +297,14 @@ static int32_t run_length(const dlfsk_search *search, const chunk *input, const 
 {
     const int32_t more =
         windows_after(&search->window, input, x, search->plan->waveform.samples_per_subpulse);
-    const uint8_t *const first = search->frame_ends + search->queue_head, *at = first;
-    const uint8_t *const last = first + min32(more, search->queue_tail - search->queue_head - 1);
-    NO_UNROLL
-    for (; at != last; at++)
-        if (*at)
-            break;
-    return (int32_t)(at - first) + 1;
+    const int32_t queued = search->queue_tail - search->queue_head, most = min32(more + 1, queued);
+    if (queued <= search->queued_subpulses) /* all of them are of the open frame */
+        return most;
+    const uint8_t *const ends = search->frame_ends + search->queue_head;
+    int32_t run = 1;
+    while (run < most && !ends[run - 1])
+        run++;
+    return run;
 }
 
 int32_t dlfsk_search_push(dlfsk_search *search, const dlfsk_iq *samples, int32_t count)

@@ -58,8 +58,8 @@ class _Stage:
     """Input that is dearer than the usual, for the worst case."""
 
 
-def _search(functions: str, parts: str, **options: bool) -> _Stage:
-    usual = partial(workloads.search, **options)
+def _search(functions: str, parts: str, cancel: bool = False, detect: bool = False) -> _Stage:
+    usual = partial(workloads.search, cancel=cancel, detect=detect)
     return _Stage(
         usual,
         f"search_init search_room search_queue search_push search_result {functions}",
