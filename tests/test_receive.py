@@ -7,7 +7,7 @@ from benchmarks import link_accuracy
 from benchmarks.link_accuracy import RADIO
 from dlfsk_embedded.channel import simulate_link
 from dlfsk_embedded.config import Config
-from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.errors import InputError, InputWarning
 from dlfsk_embedded.jobs.receive import Joiner, Receiver, join_packets, receive
 from dlfsk_embedded.jobs.transmit import transmit
 from dlfsk_embedded.results import Packet
@@ -83,6 +83,11 @@ def test_packets_arrive_with_every_impairment_at_its_limit(size, level):
     assert np.abs(run.start_errors).max() < 4
     assert np.abs(run.offset_errors).max() < 0.1
     assert abs(np.mean(run.snr_errors)) < 2
+
+
+def test_too_few_samples_per_subpulse_get_a_warning():
+    with pytest.warns(InputWarning, match="samples_per_subpulse"):
+        Receiver(Config(tones=2))
 
 
 def test_noise_gives_no_packet():

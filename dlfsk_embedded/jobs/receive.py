@@ -1,6 +1,7 @@
 """IQ in, packets out; and packets joined into the file that they came from."""
 
 import math
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,10 +11,11 @@ from dlfsk_embedded.arrays import as_samples, as_scaled_samples
 from dlfsk_embedded.config import Config
 from dlfsk_embedded.engines import open_engine
 from dlfsk_embedded.engines.interface import Engine
-from dlfsk_embedded.errors import InputError
+from dlfsk_embedded.errors import InputError, InputWarning
 from dlfsk_embedded.jobs.transmit import SEQUENCE_NUMBERS
 from dlfsk_embedded.results import Packet
 
+_FEWEST_SAMPLES = 4  # per subpulse, for the timing and carrier loops to hold
 _MOST_NAMED = 20  # runs of packets in one message
 
 
@@ -29,6 +31,12 @@ class Receiver:
     def __init__(self, config: Config, *, engine: str | Engine = "c") -> None:
         self._receiver = open_engine(engine).receiver(config)
         self._tones = config.tones
+        if config.samples_per_subpulse < _FEWEST_SAMPLES:
+            message = (
+                f"with waveform.samples_per_subpulse below {_FEWEST_SAMPLES}, "
+                "the receiver can lose even clean packets"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def push(self, samples: ArrayLike) -> list[Packet]:
         found = self._receiver.push(as_samples(samples))
