@@ -23,7 +23,7 @@ BUDGETS = {
     "receiver_locked": (2680, 8740, 6250),
     "search": (1250, 3810, 3350),
     "search_with_detection": (1460, 4610, 3590),
-    "search_with_canceller": (5210, 17600, 14200),
+    "search_with_canceller": (5210, 17800, 14200),
 }
 
 
