@@ -5,7 +5,7 @@
 #include "dlfsk_trace.h"
 #endif
 
-enum { PERIOD = 8, DELAYS = 16, MOST_SYMBOLS = 240, LAG = 7, SEEDS = 4, MAX_TARGETS = 4 };
+enum { PERIOD = 8, DELAYS = 16, MOST_SYMBOLS = 206, LAG = 7, SEEDS = 4, MAX_TARGETS = 4 };
 
 static const dlfsk_config config = SETTINGS;
 static const uint8_t payload[] = {'h', 'i', 0};
