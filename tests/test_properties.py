@@ -5,7 +5,10 @@ import pytest
 from tests import properties
 from tests.random_configs import random_config
 
-pytestmark = pytest.mark.filterwarnings("ignore:mapping and packets are not checked")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:mapping and packets are not checked"),
+    pytest.mark.filterwarnings("ignore:with waveform.samples_per_subpulse below 4"),
+]
 
 
 @pytest.mark.parametrize("seed", range(16))
