@@ -57,6 +57,7 @@ class Chart:
                 axes.set_yscale("log" if panel.log_y else "linear")
                 if not panel.log_x:
                     axes.ticklabel_format(axis="x", scilimits=(-3, 4))
+                    axes.locator_params(axis="x", nbins=5)
                 axes.grid(alpha=0.3)
                 axes.legend(fontsize=8)
         drawn, small = io.BytesIO(), io.BytesIO()

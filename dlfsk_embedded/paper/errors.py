@@ -75,7 +75,8 @@ def section(study: Study, results: Results) -> Section:
     note = Note(
         "**Why the level is not determinable.** In a deep fade the peak falls anywhere in the "
         "window, and those few outliers make up nearly all of the mean square. It therefore grows "
-        "with the window, which the paper does not give, and hardly depends on the frame. At fixed "
+        "with the window, which the paper does not give, and hardly depends on the frame: the "
+        "best frame, with the narrowest main lobe, even has the most outliers. At fixed "
         "amplitude the errors follow each frame's Cramer-Rao bound, so claims about the best and "
         "the worst frame are judged by that, from its 0.1% to its 99.9% point. As a check on the "
         "weighting, drawing each fade at random gives bounded frames a delay MSE of "
@@ -265,9 +266,9 @@ def _engines(study: Study, results: Results) -> tuple[Chart, Table]:
     ]
     caption = (
         "Not in the paper: the C core beside the exact filter in float64, on the same samples of "
-        f"bounded frames. The upper curves are under fading. With {len(paired[FLOAT]):,} trials at "
-        "each SNR, all three miss the bound together by chance. A streaming node stores no frame "
-        "and interpolates its map, which puts a floor under the delay error."
+        f"bounded frames, with {len(paired[FLOAT]):,} trials at each SNR. The upper curves are "
+        "under fading. A streaming node stores no frame and interpolates its map, which puts a "
+        "floor under the delay error."
     )
     table = Table("fixed-point-ratio", "RMS error in fixed point over that in float.", rows)
     return Chart("fixed-point", caption, [[panel(0), panel(1)]]), table

@@ -38,11 +38,11 @@ same for every length. Each figure and table has a CSV file of the same name.
 
 ## Printed beside measured
 
-Brackets hold 95% confidence intervals. "Read as" is the range that
-would bear the paper out: 5% around a formula, or a reading of its words. A claim **agrees** if the
-whole interval lies in that range, and **differs** if none of it does; between the two there were
-**too few trials**. **Not determinable** means that the paper leaves out a setting that decides the
-result. The sections below say why.
+Brackets hold 95% confidence intervals. "Read as" is the range that would bear the paper out: 5%
+around a formula, or a reading of its words. A claim **agrees** if the whole interval lies in that
+range, and **differs** if none of it does; between the two there were **too few trials**. **Not
+determinable** means that the paper leaves out a setting that decides the result. The sections below
+say why.
 
 Verdicts: {tally}.
 """
