@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from dlfsk_embedded import files
 from dlfsk_embedded.cli import run
+from dlfsk_embedded.config import FULL_NAMES, Config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -56,3 +58,22 @@ def test_a_broken_example_fails(example, tmp_path, capsys):
     page.write_text(f"# Title\n\n```text\nprose\n```\n\n{example}\n")
     with pytest.raises(AssertionError):
         run_examples(page, capsys)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    for name, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_listed_settings_are_all_there_are_with_their_defaults(tmp_path):
+    blocks = BLOCK.findall((ROOT / "docs" / "commands.md").read_text("utf-8"))
+    (listing,) = (code for _, language, code in blocks if language == "toml")
+    assert re.findall(r"(?m)^(?:# )?(\w+) = ", listing) == list(FULL_NAMES)
+    (tmp_path / "listed.toml").write_text(listing)
+    assert Config(**files.read_settings(tmp_path / "listed.toml")) == Config()
