@@ -102,7 +102,7 @@ def _without_avx2(run: Callable[[], object]) -> Callable[[], None]:
 def _race(stage: str, runs: Mapping[str, Callable[[], object]]) -> list[dict[str, Cell]]:
     """Each entrant's best time. They take turns, so that a busy moment harms all alike."""
     best = dict.fromkeys(runs, np.inf)
-    for _ in range(20):
+    for _ in range(40):
         for name, run in runs.items():
             run()  # fills the caches
             began = time.perf_counter()

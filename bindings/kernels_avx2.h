@@ -60,38 +60,72 @@ AVX2 inline vector sample_everywhere(const dlfsk_iq *from)
     return _mm256_broadcastd_epi32(_mm_loadu_si32(from));
 }
 
+/* Eight samples from *index on, which it moves past them. */
+AVX2 inline vector eight_of_tone(const dlfsk_iq *table, int32_t period, int32_t *index,
+                                 int32_t step)
+{
+    const int32_t four_steps = twice_modulo(twice_modulo(step, period), period);
+    const dlfsk_iq *early = table + *index;
+    *index += *index + four_steps < period ? four_steps : four_steps - period;
+    const dlfsk_iq *late = table + *index;
+    *index += *index + four_steps < period ? four_steps : four_steps - period;
+    vector row = sample_everywhere(early);
+    row = _mm256_blend_epi32(row, sample_everywhere(early + step), 2);
+    row = _mm256_blend_epi32(row, sample_everywhere(early + 2 * step), 4);
+    row = _mm256_blend_epi32(row, sample_everywhere(early + 3 * step), 8);
+    row = _mm256_blend_epi32(row, sample_everywhere(late), 16);
+    row = _mm256_blend_epi32(row, sample_everywhere(late + step), 32);
+    row = _mm256_blend_epi32(row, sample_everywhere(late + 2 * step), 64);
+    return _mm256_blend_epi32(row, sample_everywhere(late + 3 * step), 128);
+}
+
+/* A whole subpulse: each quarter is the one before times j^step, exactly. */
+AVX2 inline void tone_by_quarters(dlfsk_iq *out, const dlfsk_iq *table, int32_t period,
+                                  int32_t index, int32_t step)
+{
+    static const dlfsk_iq signs[4] = {{1, 1}, {-1, 1}, {-1, -1}, {1, -1}};
+    const vector odd = _mm256_set1_epi32(-(step & 1)), sign = sample_everywhere(signs + (step & 3));
+    const vector half_turn = sample_everywhere(signs + 2 * (step & 1));
+    const int32_t quarter = period >> 2;
+    for (int32_t n = 0; n < quarter; n += 8) {
+        const vector first = eight_of_tone(table, period, &index, step);
+        const vector second =
+            _mm256_sign_epi16(_mm256_blendv_epi8(first, swapped(first), odd), sign);
+        store(out + n, first);
+        store(out + quarter + n, second);
+        store(out + 2 * quarter + n, _mm256_sign_epi16(first, half_turn));
+        store(out + 3 * quarter + n, _mm256_sign_epi16(second, half_turn));
+    }
+}
+
 /* The next kernel reads whole vectors, which would wait for smaller stores to finish. */
 AVX2 void avx2_tone(dlfsk_iq *out, int32_t count, const dlfsk_iq *table, int32_t period,
                     int32_t index, int32_t step)
 {
-    const int32_t four_steps = twice_modulo(twice_modulo(step, period), period);
-    for (; count >= 8; count -= 8, out += 8) {
-        const dlfsk_iq *early = table + index;
-        index += index + four_steps < period ? four_steps : four_steps - period;
-        const dlfsk_iq *late = table + index;
-        index += index + four_steps < period ? four_steps : four_steps - period;
-        vector row = sample_everywhere(early);
-        row = _mm256_blend_epi32(row, sample_everywhere(early + step), 2);
-        row = _mm256_blend_epi32(row, sample_everywhere(early + 2 * step), 4);
-        row = _mm256_blend_epi32(row, sample_everywhere(early + 3 * step), 8);
-        row = _mm256_blend_epi32(row, sample_everywhere(late), 16);
-        row = _mm256_blend_epi32(row, sample_everywhere(late + step), 32);
-        row = _mm256_blend_epi32(row, sample_everywhere(late + 2 * step), 64);
-        store(out, _mm256_blend_epi32(row, sample_everywhere(late + 3 * step), 128));
+    if (count == period && period % 32 == 0) {
+        tone_by_quarters(out, table, period, index, step);
+        return;
     }
+    for (; count >= 8; count -= 8, out += 8)
+        store(out, eight_of_tone(table, period, &index, step));
     if (count > 0)
         portable_tone(out, count, table, period, index, step);
 }
 
+AVX2 inline vector add_powers(vector sums, vector a)
+{
+    const vector powers = _mm256_madd_epi16(a, a), zero = _mm256_setzero_si256();
+    return _mm256_add_epi64(sums, _mm256_add_epi64(_mm256_blend_epi32(powers, zero, 0xAA),
+                                                   _mm256_srli_epi64(powers, 32)));
+}
+
 AVX2 uint64_t avx2_energy(const dlfsk_iq *x, int32_t count)
 {
-    const vector zero = _mm256_setzero_si256();
-    vector sums = zero;
-    for (int32_t n = 0; n < count; n += 8) {
-        const vector a = load_up_to(x + n, count - n), powers = _mm256_madd_epi16(a, a);
-        sums = _mm256_add_epi64(sums, _mm256_add_epi64(_mm256_unpacklo_epi32(powers, zero),
-                                                       _mm256_unpackhi_epi32(powers, zero)));
-    }
+    vector sums = _mm256_setzero_si256();
+    for (; count >= 8; count -= 8, x += 8)
+        sums = add_powers(sums, load(x));
+    if (count > 0)
+        sums = add_powers(sums, load_up_to(x, count));
     const __m128i two =
         _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
     return (uint64_t)_mm_cvtsi128_si64(_mm_add_epi64(two, _mm_srli_si128(two, 8)));
@@ -100,8 +134,12 @@ AVX2 uint64_t avx2_energy(const dlfsk_iq *x, int32_t count)
 AVX2 void avx2_correlate(dlfsk_cell *sum, const dlfsk_iq *x, const dlfsk_iq *w, int32_t count)
 {
     vector i = _mm256_setzero_si256(), q = i;
-    for (int32_t n = 0; n < count; n += 8) {
-        const vector a = load_up_to(x + n, count - n), b = load_up_to(w + n, count - n);
+    for (; count >= 8; count -= 8, x += 8, w += 8) {
+        i = add_products(i, load(x), load(w));
+        q = add_products(q, load(x), times_j(load(w)));
+    }
+    if (count > 0) {
+        const vector a = load_up_to(x, count), b = load_up_to(w, count);
         i = add_products(i, a, b);
         q = add_products(q, a, times_j(b));
     }
@@ -120,9 +158,9 @@ AVX2 inline vector slide_part(vector *carry, vector entering, vector leaving, ve
     vector run = _mm256_add_epi32(steps, _mm256_slli_si256(steps, 4));
     run = _mm256_add_epi32(run, _mm256_slli_si256(run, 8));
     run = _mm256_add_epi32(run, _mm256_shuffle_epi32(_mm256_permute2x128_si256(run, run, 8), 255));
-    const vector before = _mm256_add_epi32(*carry, _mm256_sub_epi32(run, steps));
-    *carry = _mm256_add_epi32(*carry, _mm256_permutevar8x32_epi32(run, _mm256_set1_epi32(7)));
-    return before;
+    run = _mm256_add_epi32(run, *carry);
+    *carry = _mm256_permutevar8x32_epi32(run, _mm256_set1_epi32(7));
+    return _mm256_sub_epi32(run, steps);
 }
 
 /* Adds to the running sums of two delays, or of the first alone. Each half has its cell twice. */
@@ -168,8 +206,29 @@ AVX2 void avx2_slide(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, sliding
     int32_t d = 0;
     for (; count - d > 8; d += 8)
         slide_eight(sums, x, &constant, d, 9, sum);
-    slide_eight(sums, x, &constant, d, count - d, sum);
+    if (count - d == 8) /* the usual end, without its tests */
+        slide_eight(sums, x, &constant, d, 8, sum);
+    else
+        slide_eight(sums, x, &constant, d, count - d, sum);
     slide->sum = (dlfsk_cell){_mm256_cvtsi256_si32(sum[0]), _mm256_cvtsi256_si32(sum[1])};
+}
+
+AVX2 void avx2_take_block(int16_t *column, dlfsk_cell *sums, int32_t delays, int32_t stride_bits,
+                          int32_t shift)
+{
+    const vector stride = _mm256_set1_epi32(stride_bits), drop = _mm256_set1_epi32(shift);
+    const vector half = _mm256_set1_epi32(POW2(shift) >> 1), zero = _mm256_setzero_si256();
+    for (; delays >= 2; delays -= 2, sums += 4, column += 4 * BATCH_BLOCKS) {
+        const vector old = load(sums),
+                     blocks = _mm256_srli_si256(_mm256_srav_epi32(old, stride), 8);
+        store(sums, _mm256_unpacklo_epi64(_mm256_sub_epi32(old, blocks), zero));
+        const vector rounded = _mm256_srav_epi32(_mm256_add_epi32(blocks, half), drop);
+        column[0] = (int16_t)_mm256_extract_epi16(rounded, 0);
+        column[BATCH_BLOCKS] = (int16_t)_mm256_extract_epi16(rounded, 2);
+        column[2 * BATCH_BLOCKS] = (int16_t)_mm256_extract_epi16(rounded, 8);
+        column[3 * BATCH_BLOCKS] = (int16_t)_mm256_extract_epi16(rounded, 10);
+    }
+    portable_take_block(column, sums, delays, stride_bits, shift);
 }
 
 AVX2 void avx2_doppler(dlfsk_cell *cosine_row, dlfsk_cell *sine_row, const int16_t *batch,

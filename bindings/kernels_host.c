@@ -52,6 +52,12 @@ void dlfsk_kernel_slide(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, slid
     CHOSEN(slide)(sums, x, count, slide);
 }
 
+void dlfsk_kernel_take_block(int16_t *column, dlfsk_cell *sums, int32_t delays, int32_t stride_bits,
+                             int32_t shift)
+{
+    CHOSEN(take_block)(column, sums, delays, stride_bits, shift);
+}
+
 void dlfsk_kernel_doppler(dlfsk_cell *cosine_row, dlfsk_cell *sine_row, const int16_t *batch,
                           const int16_t *weights, int32_t delays)
 {

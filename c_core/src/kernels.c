@@ -28,6 +28,21 @@ uint64_t KERNEL(energy)(const dlfsk_iq *x, int32_t count)
     return sum;
 }
 
+void KERNEL(take_block)(int16_t *column, dlfsk_cell *sums, int32_t delays, int32_t stride_bits,
+                        int32_t shift)
+{
+    UNROLL(2)
+    for (const dlfsk_cell *end = sums + 2 * delays; sums != end; sums += 2) {
+        const dlfsk_cell once = sums[0], twice = sums[1];
+        const dlfsk_cell block = {twice.i >> stride_bits, twice.q >> stride_bits};
+        sums[0] = (dlfsk_cell){once.i - block.i, once.q - block.q};
+        sums[1].i = sums[1].q = 0;
+        column[0] = fit16(round_shift(block.i, shift));
+        column[BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
+        column += 2 * BATCH_BLOCKS;
+    }
+}
+
 NO_INLINE static void slide_by_rows(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count,
                                     sliding_sum *slide)
 {

@@ -33,7 +33,8 @@ DLFSK_INLINE bool word_aligned(const dlfsk_iq *samples)
     return (uintptr_t)samples % 4 == 0;
 }
 
-/* out[n] = table[(index + n * step) % period], with index and step below the period. */
+/* out[n] = table[(index + n * step) % period], for a tone table, with index and step below the
+ * period. */
 void dlfsk_kernel_tone(dlfsk_iq *out, int32_t count, const dlfsk_iq *table, int32_t period,
                        int32_t index, int32_t step);
 
@@ -47,6 +48,11 @@ void dlfsk_kernel_correlate(dlfsk_cell *sum, const dlfsk_iq *x, const dlfsk_iq *
  *   sums[2d] += (sum >> shift) * turn[d];  sums[2d + 1] += sums[2d];
  * then, unless d is the last, sum += (x[d + period] - x[d]) * conj(mix[d]). */
 void dlfsk_kernel_slide(dlfsk_cell *sums, const dlfsk_iq *x, int32_t count, sliding_sum *slide);
+
+/* For each d, with block = sums[2d + 1] >> stride_bits: rounds block by `shift` into one column of
+ * a batch, takes it from sums[2d], and clears sums[2d + 1]. */
+void dlfsk_kernel_take_block(int16_t *column, dlfsk_cell *sums, int32_t delays, int32_t stride_bits,
+                             int32_t shift);
 
 /* Adds the batch's blocks to one row with their weights' cosines, and to another with the sines.
  * `weights` has the layout of one delay of the batch. There is at least one delay. */

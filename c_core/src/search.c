@@ -30,10 +30,10 @@ dlfsk_status dlfsk_search_init(dlfsk_search *search, const dlfsk_search_plan *pl
     search->map = take_words(&memory, 2 * delays * plan->doppler_bins);
     search->sums = take_words(&memory, 4 * delays);
     search->batch = take_words(&memory, BATCH_BLOCKS * delays);
-    search->window.buffer = take_words(&memory, search->window.length);
     search->mix_row = search->turn_row = take_words(&memory, period);
     if (plan->turn_table != plan->mix_table)
         search->turn_row = take_words(&memory, period);
+    search->window.buffer = take_words(&memory, search->window.length);
     search->symbols = memory;
     search->frame_ends = search->symbols + search->queue_capacity;
     NO_UNROLL
@@ -127,19 +127,8 @@ static void add_block(dlfsk_search *search, int32_t first, int32_t end)
 NO_INLINE static void close_block(dlfsk_search *search, int32_t subpulse)
 {
     const dlfsk_search_plan *plan = search->plan;
-    const int32_t stride_bits = plan->stride_bits, shift = 15 + plan->turn_bits - plan->block_bits;
-    int16_t *column = search->batch + search->batch_fill;
-    dlfsk_cell *sums = search->sums;
-    UNROLL(2)
-    for (const dlfsk_cell *stop = sums + 2 * plan->delays; sums != stop; sums += 2) {
-        const dlfsk_cell once = sums[0], twice = sums[1];
-        const dlfsk_cell block = {twice.i >> stride_bits, twice.q >> stride_bits};
-        sums[0] = (dlfsk_cell){once.i - block.i, once.q - block.q};
-        sums[1].i = sums[1].q = 0;
-        column[0] = fit16(round_shift(block.i, shift));
-        column[BATCH_BLOCKS] = fit16(round_shift(block.q, shift));
-        column += 2 * BATCH_BLOCKS;
-    }
+    dlfsk_kernel_take_block(search->batch + search->batch_fill, search->sums, plan->delays,
+                            plan->stride_bits, 15 + plan->turn_bits - plan->block_bits);
     const int32_t period = plan->waveform.samples_per_subpulse;
     add_block(search, subpulse * period, (subpulse + 1) * period);
 }
