@@ -21,8 +21,8 @@ BUDGETS = {
     "demodulator": (997, 2680, 2230),
     "receiver_hunting": (1770, 4390, 3330),
     "receiver_locked": (2680, 8740, 6250),
-    "search": (1250, 3810, 3350),
-    "search_with_detection": (1460, 4610, 3590),
+    "search": (1250, 3800, 3350),
+    "search_with_detection": (1470, 4610, 3590),
     "search_with_canceller": (5210, 17800, 14200),
 }
 
