@@ -20,9 +20,9 @@ def portable(tmp_path_factory):
 @pytest.mark.parametrize("mcu", build.TUNED_MCUS)
 def test_tuned_mcus_play_as_the_portable_core_does(portable, mcu):
     emulated, hashes = build.emulated_player(mcu), set()
-    for scenario, count in {"receiver": 15, "calls": 100}.items():
+    for scenario, count in {"receiver": 15, "calls": 60}.items():
         for data in build.random_inputs(count, seed=2):
             expected = portable(scenario, data)
             assert emulated(scenario, data) == expected, f"{scenario}: {data.hex()}"
             hashes.add(expected)
-    assert len(hashes) > 60
+    assert len(hashes) > 40

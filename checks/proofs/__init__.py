@@ -1,0 +1,1 @@
+"""Frama-C on the core. The contracts live here, and go into a copy of the sources."""
