@@ -37,7 +37,8 @@ main loop  the longest call that is made once a frame or packet: peak, detect, l
 RAM        bytes of state and memory, without your sample buffers; the stack comes on top
 flash      bytes of code, constant plans and tables
 stack      bytes, bounded over every path through the code that this compiler made
-samples/s  what that stage alone sustains at {megahertz:g} MHz, if an instruction takes {cycles_per_instruction:g} cycles
+samples/s  what that stage alone sustains at {megahertz:g} MHz, \
+if an instruction takes {cycles_per_instruction:g} cycles
 
 These are instructions counted in an emulator, not cycles: loads, branches and flash wait states
 take longer. Give your chip's figures with --clock and --cycles-per-instruction."""
