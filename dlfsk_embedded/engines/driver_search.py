@@ -56,8 +56,9 @@ class CompiledSearch:
         map_shape = (most if self._keep_maps else 0, config.doppler_bins, config.delays, 2)
         maps = put(np.empty(map_shape, np.int32))
         cleaned = None if lost else put(samples.copy() if self._canceller else samples)
+        canceller = self._canceller.state if self._canceller else None
         self._machine.call(
-            "batch_search", self._search.state, self._canceller and self._canceller.state, counts,
+            "batch_search", self._search.state, canceller, counts,
             put(symbols), put(ends), cleaned, results, targets, maps if self._keep_maps else None,
         )  # fmt: skip
 

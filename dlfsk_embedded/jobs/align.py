@@ -25,7 +25,8 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
     length = len(opening) * config.samples_per_subpulse
     if not length:
         raise InputError("there are no symbols to look for")
-    matched = _waveform(opening, config, np.arange(length, dtype=float))[::-1].conj()
+    instants = np.arange(length, dtype=np.float64)
+    matched = _waveform(opening, config, instants)[::-1].conj()
     power, start, heard = 0.0, 0, np.zeros(length, complex)
     for first, block in _overlapping(pieces, length):
         powers = np.abs(oaconvolve(block - block.mean(), matched, "valid")) ** 2
@@ -41,7 +42,7 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
         raise InputError("found no direct path: the echo holds no static copy of what was sent")
 
     def misfit(delay: float) -> float:
-        return -float(abs(np.vdot(_waveform(opening, config, np.arange(length) - delay), heard)))
+        return -abs(complex(_waveform(opening, config, instants - delay).conj() @ heard))
 
     return start + float(minimize_scalar(misfit, bounds=(-1, 1), method="bounded").x)
 
@@ -49,7 +50,8 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
 def _waveform(symbols: Symbols, config: Config, instants: NDArray[np.float64]) -> Signal:
     subpulses = instants / config.samples_per_subpulse
     tones = symbols[np.clip(subpulses.astype(int), 0, len(symbols) - 1)].astype(int)
-    return np.exp(2j * np.pi * (config.first_tone + tones * config.tone_spacing) * subpulses)
+    cycles = (config.first_tone + tones * config.tone_spacing) * subpulses
+    return np.asarray(np.exp(2j * np.pi * cycles))
 
 
 def _overlapping(pieces: Iterable[Samples], length: int) -> Iterator[tuple[int, Signal]]:

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,7 +60,9 @@ class Radar:
         buffered: bool = True,
         keep_maps: bool = False,
     ) -> None:
-        if not isinstance(start, Real) or not math.isfinite(start):
+        if not isinstance(start, int | float | np.integer | np.floating) or not math.isfinite(
+            start
+        ):
             raise InputError(f"start must be a sample number, not {start!r}")
         engine, sent = open_engine(engine), as_symbols(symbols, config.tones).copy()
         if frames is None:

@@ -10,7 +10,7 @@ from threading import get_ident
 from typing import Any, overload
 
 import numpy as np
-from fxpmath import Fxp
+from fxpmath.objects import Fxp
 from numpy.typing import NDArray
 
 Raw = NDArray[np.int64]

@@ -17,4 +17,4 @@ def tone_energies(signal: Signal, config: Config) -> NDArray[np.float64]:
 
 
 def demodulate(signal: Signal, config: Config) -> Symbols:
-    return tone_energies(signal, config).argmax(axis=1).astype(np.uint8)
+    return np.asarray(tone_energies(signal, config).argmax(axis=1), np.uint8)

@@ -20,7 +20,8 @@ _ROUNDS = 2  # delay and Doppler are all but independent in this waveform
 
 
 def dopplers(config: Config) -> NDArray[np.float64]:
-    return (np.arange(config.doppler_bins) - config.doppler_bins // 2) * float(config.doppler_step)
+    bins = np.arange(config.doppler_bins, dtype=np.float64) - config.doppler_bins // 2
+    return bins * float(config.doppler_step)
 
 
 def matched_filter(window: Signal, symbols: Symbols, config: Config) -> Signal:

@@ -53,7 +53,9 @@ def built_in_scenes(config: Config, seed: int = 1) -> Iterator[Scene]:
         errors = {"lead_in": lead_in, "offset": offset, "clock_ppm": 100, "dc": level / 64}
         return simulate_link(packets, snr_db, random, level=level, **errors)
 
-    targets = [target(*random.uniform((0.1, -1), (0.9, 1)), size) for size in (1, 0.7j, -0.5)]
+    targets = [
+        target(random.uniform(0.1, 0.9), random.uniform(-1, 1), size) for size in (1, 0.7j, -0.5)
+    ]
     leakage = None
     if config.leakage_taps:
         leakage = target(0.45 * config.leakage_taps / config.delays, 0, 10)
