@@ -75,6 +75,14 @@ def test_the_framer_is_exact_at_its_longest_frame_and_finest_threshold(core, ton
     ]
 
 
+@pytest.mark.parametrize(("flatness", "length"), [("1/36", 3), ("1/37", 4), (0, 4)])
+def test_a_frame_right_on_the_threshold_is_flat(core, flatness, length):
+    """Counts of 2 and 1 have the flatness (2 * 5 - 3^2) / (2 * 3)^2."""
+    config = Config(tones=2, flatness=flatness, min_subpulses=3, max_subpulses=9)
+    frames = core.framer(config).push(np.uint8([0, 0, 1, 1, 0]))
+    assert frames[["subpulses", "closed_by"]].tolist() == [(length, 1)]
+
+
 @pytest.mark.parametrize("period", [2, 3, 203, 1023, 1024])
 @pytest.mark.parametrize("side", [-1, 1])
 def test_the_modulator_at_full_scale_and_the_farthest_tones(core, period, side):
