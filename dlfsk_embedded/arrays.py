@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,7 +22,7 @@ _WEAK = 1 / 64  # Of full scale. Below it, rounding to Q15 would leave under 10 
 
 def as_samples(values: ArrayLike) -> Samples:
     """Q15 IQ from integers of shape (n, 2), or from complex or (n, 2) floats of full scale 1."""
-    array = np.asarray(values)
+    array = _as_array(values, "samples")
     if array.dtype.kind == "c" and array.ndim == 1:
         array = np.stack([array.real, array.imag], axis=1)
     if array.size == 0:
@@ -44,7 +45,7 @@ def as_samples(values: ArrayLike) -> Samples:
 
 def as_scaled_samples(values: ArrayLike) -> Samples:
     """`as_samples` for a whole signal, whose floats may have any scale."""
-    array = np.asarray(values)
+    array = _as_array(values, "samples")
     if array.dtype.kind in "fc" and array.size:
         peak = float(np.maximum(np.abs(array.real).max(), np.abs(array.imag).max()))
         if 1e-300 < peak < 1e300 and (gain := fitting_gain(peak)) != 1:
@@ -75,7 +76,11 @@ def as_complex(samples: Samples) -> NDArray[np.complex128]:
 
 def as_symbols(values: ArrayLike, tones: int) -> Symbols:
     """Tone indices from whole numbers below `tones`."""
-    array = np.frombuffer(values, np.uint8) if isinstance(values, bytes) else np.asarray(values)
+    array = (
+        np.frombuffer(values, np.uint8)
+        if isinstance(values, bytes)
+        else _as_array(values, "symbols")
+    )
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise InputError(
             f"symbols must be a row of whole numbers, not {array.dtype} of shape {array.shape}"
@@ -87,3 +92,10 @@ def as_symbols(values: ArrayLike, tones: int) -> Symbols:
             f"allows 0 to {tones - 1}"
         )
     return np.ascontiguousarray(array, np.uint8)
+
+
+def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"the {name} must be rows of equal length") from None

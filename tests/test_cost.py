@@ -101,3 +101,10 @@ def test_the_command_states_its_assumption_and_what_it_left_out(capsys):
 def test_bad_options_are_named(options, cause, capsys):
     assert run(["cost", *options.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_calibrated_radio_costs_what_an_ideal_one_does():
+    ideal, late = (Meter(Config(zero_range_delay=delay)).cost("search") for delay in (0, 100))
+    assert late.instructions_per_subpulse == pytest.approx(
+        ideal.instructions_per_subpulse, rel=0.05
+    )

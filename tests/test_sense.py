@@ -165,3 +165,24 @@ def test_bad_arguments_name_their_cause(options, cause):
     burst, echo = scene()
     with pytest.raises(dl.InputError, match=cause):
         dl.sense(echo, burst.symbols, REFERENCE, **options)
+
+
+def test_a_moving_echo_is_no_direct_path():
+    for doppler in 1e-4, 1.3e-4, -2e-4:
+        burst, echo = scene(RADIO, [dl.Target(20, doppler, 60)], lead_in=777)
+        with pytest.raises(dl.InputError, match="no direct path"):
+            find_direct_path([echo], burst.symbols, RADIO)
+
+
+def test_a_weak_direct_path_is_found():
+    burst, echo = scene(RADIO, [dl.Target(0, 0, 20)], lead_in=777)
+    assert find_direct_path([echo], burst.symbols, RADIO) == pytest.approx(777, abs=0.3)
+
+
+def test_the_fit_converges_in_short_frames_of_two_tones():
+    config = dl.Config(tones=2, samples_per_subpulse=16, delays=64)
+    truth = dl.Target(32.3, 0.4 * float(config.doppler_step))
+    burst, echo = scene(config, [truth], frames=30)
+    for frame in dl.sense(echo, burst.symbols, config):
+        assert frame.peak.doppler == pytest.approx(truth.doppler, rel=0.03)
+        assert frame.peak.delay == pytest.approx(truth.delay, abs=0.1)

@@ -5,6 +5,10 @@
 
 #define LAST_DELAY (DLFSK_FIRST_DELAY + DLFSK_DELAYS - 1)
 #define HISTORY (LAST_DELAY + 1)
+/* The delay this far through the part of the window that an echo can reach. */
+#define NEAREST (DLFSK_FIRST_DELAY > 0 ? DLFSK_FIRST_DELAY : 0)
+#define DELAY(percent) (NEAREST + (int32_t)(LAST_DELAY - NEAREST) * (percent) / 100)
+#define MIDDLE_TAP (DLFSK_FIRST_DELAY + DLFSK_LEAKAGE_TAPS / 2)
 /* A Doppler as a share of the last bin's, in radians per sample. 411775 is 2 pi in Q16. */
 #define TURN_Q30(percent)                                                                          \
     (int32_t)(((int64_t)DLFSK_DOPPLER_STEP_Q48 * (DLFSK_DOPPLER_BINS / 2) >> 18) * (percent) /     \
@@ -14,9 +18,9 @@ static struct {
     int32_t delay, turn_q30;
     dlfsk_cell gain_q30;
 } echoes[] = {
-    {LAST_DELAY * 2 / 5, TURN_Q30(30), {INT32_C(1) << 25, 0}},
-    {LAST_DELAY * 3 / 4, TURN_Q30(-55), {0, INT32_C(1) << 24}},
-    {0, 0, {DLFSK_HAS_CANCELLER * (INT32_C(1) << 28), 0}},
+    {DELAY(40), TURN_Q30(30), {INT32_C(1) << 25, 0}},
+    {DELAY(75), TURN_Q30(-55), {0, INT32_C(1) << 24}},
+    {MIDDLE_TAP > 0 ? MIDDLE_TAP : 0, 0, {DLFSK_HAS_CANCELLER * (INT32_C(1) << 28), 0}},
 };
 
 static struct {

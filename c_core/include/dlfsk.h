@@ -377,7 +377,8 @@ void dlfsk_canceller_learn(dlfsk_canceller *canceller, const dlfsk_search *searc
 /* ---- Echoes in a stored frame: fit a strong one, subtract it, and search again ---- */
 
 /* `samples` holds subpulses * samples_per_subpulse + delays - 1 samples, from first_delay after the
- * frame's start. Moves the target one step towards the best fit, and measures its amplitude. */
+ * frame's start. Moves the target one step towards the best fit, and measures its amplitude.
+ * One step is enough for 200 subpulses; repeat it for shorter frames. */
 dlfsk_status dlfsk_echo_fit(const dlfsk_search_plan *plan, const dlfsk_iq *samples,
                             const uint8_t *symbols, int32_t subpulses, dlfsk_target *target);
 /* `symbols` holds `before` symbols of earlier frames, this frame's, and `after` of later ones,

@@ -99,7 +99,11 @@ def command(
         return
     facts = [f"{samples} samples of {'echoes' if is_radar else 'a link'}"]
     if snr is not None:
-        facts += [f"radar SNR {snr:g} dB per mean frame" if is_radar else f"Es/N0 {snr:g} dB"]
+        facts += [
+            f"radar SNR {snr:g} dB per mean frame at amplitude 1"
+            if is_radar
+            else f"Es/N0 {snr:g} dB"
+        ]
     facts += [] if seed is None else [f"seed {seed}"]
     click.echo(f"Wrote {out}: {', '.join(facts)}.")
 

@@ -80,6 +80,8 @@ def command(
     if tx and not symbols:
         sent = files.open_recording(tx, format=iq["format"] if tx.suffix == echo.suffix else None)
         config = options.make_config(settings, heard.settings | sent.settings)
+        if sent.settings.get("sample_rate") not in (None, config.sample_rate):
+            sent = files.open_recording(tx, resample_hz=iq["resample_hz"])
         known = _symbols_of(sent, config, engine)
     elif symbols and not tx:
         config = options.make_config(settings, heard.settings)

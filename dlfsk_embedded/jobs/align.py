@@ -22,23 +22,26 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
     from scipy.signal import oaconvolve
 
     opening = symbols[: max(config.max_subpulses, 64)]
-    length = len(opening) * config.samples_per_subpulse
+    period = config.samples_per_subpulse
+    length = len(opening) * period
     if not length:
         raise InputError("there are no symbols to look for")
     instants = np.arange(length, dtype=np.float64)
     matched = _waveform(opening, config, instants)[::-1].conj()
-    power, start, heard = 0.0, 0, np.zeros(length, complex)
+    power, nearby, start, heard = 0.0, 0.0, 0, np.zeros(length, complex)
     for first, block in _overlapping(pieces, length):
         powers = np.abs(oaconvolve(block - block.mean(), matched, "valid")) ** 2
         if powers[at := int(powers.argmax())] > power:
             power, start = powers[at], first + at
+            nearby = powers[max(at - period, 0) : at + period].mean()
             heard = block[at : at + length] - block.mean()
         elif power > _SURE * length * np.vdot(heard, heard).real:
             break
-    if (
-        power
-        <= min(_LEAST_SNR / config.noise_bandwidth, _SURE * length) * np.vdot(heard, heard).real
-    ):
+    share = power / max(length * np.vdot(heard, heard).real, 1)
+    above_noise = share > min(_LEAST_SNR / config.noise_bandwidth / length, _SURE)
+    # A moving echo's sidelobes are static peaks too, but weak ones, among others like them.
+    no_sidelobe = share > min(12 / len(opening), _SURE) or power > nearby * config.tones / 2
+    if not (above_noise and no_sidelobe):
         raise InputError("found no direct path: the echo holds no static copy of what was sent")
 
     def misfit(delay: float) -> float:

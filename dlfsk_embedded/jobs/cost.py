@@ -166,8 +166,14 @@ class Meter:
         )
 
     def _scene(self, name: str) -> Scene:
-        several = name == "search_with_detection"
-        return workloads.make_scene(self.config, self.config.max_targets if several else 1)
+        targets = self.config.max_targets if name == "search_with_detection" else 1
+        if (
+            name.startswith("search")
+            and (cells := self.config.delays * self.config.doppler_bins) > 2000
+        ):
+            # A large map is slow to emulate, so it gets fewer frames.
+            return workloads.make_scene(self.config, targets, 1_000_000 // cells)
+        return workloads.make_scene(self.config, targets)
 
     def _count(self, workload: Workload, scene: Scene, block: int) -> tuple[Profile, int]:
         run = workload(self.machine, scene, block)

@@ -14,7 +14,7 @@ from dlfsk_embedded.engines.interface import Engine
 from dlfsk_embedded.errors import InputError, InputWarning
 
 _BLOCK_SAMPLES = 2**17
-_CLEAN_SHARE = 0.7  # of the energy; a timing error of a sixth of a subpulse leaves this
+_CLEAN_SHARE = 0.85  # of the energy; reading at half the right subpulse length leaves 0.7
 _HARMLESS_DC = 0.05  # of the signal's amplitude
 
 

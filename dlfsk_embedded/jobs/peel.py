@@ -70,7 +70,10 @@ class Peeler:
 
     def _fit(self, stored: Samples, frame: range, echo: np.void) -> np.void:
         own = self._symbols[frame.start : frame.stop]
-        return self._engine.fit_echo(stored, own, echo, self._config)
+        # In a short frame tone and time correlate, so each step leaves part of the error.
+        for _ in range(min(math.ceil(200 / len(own)), 16)):
+            echo = self._engine.fit_echo(stored, own, echo, self._config)
+        return echo
 
     def _subtract(self, stored: Samples, frame: range, echo: np.void) -> Samples:
         reach = self._config.delays // self._config.samples_per_subpulse + 2

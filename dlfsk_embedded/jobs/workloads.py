@@ -172,7 +172,8 @@ def search(
         queued = finished = 0
         for at, end in _blocks(0, len(scene.echo), block * period):
             while at < end and finished < len(ends):
-                on_air = min(-((first_sample(config) - end) // period), ends[-1])
+                # With nothing queued, the search would not even take the samples before its window.
+                on_air = min(max(-((first_sample(config) - end) // period), 1), ends[-1])
                 while queued < on_air and (room := stage.call("room")):
                     frame_end = next(place for place in ends if place > queued)
                     count = min(on_air, frame_end, queued + room) - queued
@@ -184,7 +185,7 @@ def search(
                     finish_frame()
                     finished += 1
                 elif not used and queued >= on_air:
-                    break  # before the first delay, where nothing need be queued yet
+                    break
                 at += used
         if finished < len(ends):
             raise RuntimeError(f"the search finished {finished} of {len(ends)} frames")
@@ -199,6 +200,7 @@ def level_jumps(scene: Scene) -> Scene:
     # A quiet frame follows each, since the loud sample also lies in the next windows.
     lengths = (2, 4, 5, 8, 9, 16, 17, 31, 32, 33)
     pairs = [(length, config.delays // period + 1) for length in lengths]
+    pairs = pairs[: max(np.cumsum(np.sum(pairs, axis=1)).searchsorted(len(scene.symbols)), 1)]
     frames = [min(length, config.max_subpulses) for pair in pairs for length in pair]
     echo = np.full((sum(frames) * period + max(first_sample(config), 0) + config.delays, 2), 8)
     for end in np.cumsum(frames)[::2]:
