@@ -37,7 +37,7 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
             heard = block[at : at + length] - block.mean()
         elif power > _SURE * length * np.vdot(heard, heard).real:
             break
-    share = power / max(length * np.vdot(heard, heard).real, 1)
+    share = power / max(length * float(np.vdot(heard, heard).real), 1)
     above_noise = share > min(_LEAST_SNR / config.noise_bandwidth / length, _SURE)
     # A moving echo's sidelobes are static peaks too, but weak ones, among others like them.
     no_sidelobe = share > min(12 / len(opening), _SURE) or power > nearby * config.tones / 2

@@ -200,7 +200,8 @@ def level_jumps(scene: Scene) -> Scene:
     # A quiet frame follows each, since the loud sample also lies in the next windows.
     lengths = (2, 4, 5, 8, 9, 16, 17, 31, 32, 33)
     pairs = [(length, config.delays // period + 1) for length in lengths]
-    pairs = pairs[: max(np.cumsum(np.sum(pairs, axis=1)).searchsorted(len(scene.symbols)), 1)]
+    while len(pairs) > 1 and np.sum(pairs) > len(scene.symbols):
+        pairs.pop()
     frames = [min(length, config.max_subpulses) for pair in pairs for length in pair]
     echo = np.full((sum(frames) * period + max(first_sample(config), 0) + config.delays, 2), 8)
     for end in np.cumsum(frames)[::2]:
