@@ -35,7 +35,8 @@ PACKET = _struct(
 
 def amplitude_of(target: np.void) -> complex:
     """A TARGET's amplitude in LSB."""
-    return complex(int(target["amplitude_i_q8"]), int(target["amplitude_q_q8"])) / 2**8
+    *_, i_q8, q_q8 = target.item()
+    return complex(i_q8, q_q8) / 2**8
 
 
 @dataclass(frozen=True)
