@@ -28,16 +28,17 @@ def find_direct_path(pieces: Iterable[Samples], symbols: Symbols, config: Config
         raise InputError("there are no symbols to look for")
     instants = np.arange(length, dtype=np.float64)
     matched = _waveform(opening, config, instants)[::-1].conj()
-    power, nearby, start, heard = 0.0, 0.0, 0, np.zeros(length, complex)
+    power, nearby, share, start, heard = 0.0, 0.0, 0.0, 0, np.zeros(length, complex)
     for first, block in _overlapping(pieces, length):
-        powers = np.abs(oaconvolve(block - block.mean(), matched, "valid")) ** 2
+        block -= block.mean()
+        powers = np.abs(oaconvolve(block, matched, "valid")) ** 2
         if powers[at := int(powers.argmax())] > power:
             power, start = powers[at], first + at
             nearby = powers[max(at - period, 0) : at + period].mean()
-            heard = block[at : at + length] - block.mean()
-        elif power > _SURE * length * np.vdot(heard, heard).real:
+            heard = block[at : at + length]
+            share = power / max(length * float(np.vdot(heard, heard).real), 1)
+        elif share > _SURE:
             break
-    share = power / max(length * float(np.vdot(heard, heard).real), 1)
     above_noise = share > min(_LEAST_SNR / config.noise_bandwidth / length, _SURE)
     # A moving echo's sidelobes are static peaks too, but weak ones, among others like them.
     no_sidelobe = share > min(12 / len(opening), _SURE) or power > nearby * config.tones / 2

@@ -41,12 +41,12 @@ class Peeler:
     def peel(self, stored: Samples, frame: range, peak: np.void, targets: Records) -> Echoes:
         """Improves on the streaming search's `peak` and `targets` for these subpulses."""
         length = len(frame) * self._config.samples_per_subpulse
-        fitted: list[np.void] = []
-        fresh = [peak, *(target for target in targets if target.item() != peak.item())]
         if not len(targets) and not self._is_leakage(peak, length):
             peak = self._fit(stored, frame, peak)
             return Echoes(peak, [], float(peak["noise_power_q16"]) / 2**16)
 
+        fitted: list[np.void] = []
+        fresh = [peak, *(target for target in targets if target.item() != peak.item())]
         for _ in range(_SEARCHES):
             for echo in fresh:
                 fitted.append(self._fit(stored, frame, echo))
